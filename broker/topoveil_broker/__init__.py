@@ -1,0 +1,1 @@
+"""From a network to logins and access rules, and the brokers that enforce them."""

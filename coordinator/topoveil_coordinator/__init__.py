@@ -1,0 +1,1 @@
+"""The central designs, and the service that hands each node its row."""

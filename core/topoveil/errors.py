@@ -1,0 +1,36 @@
+"""Errors that a user can act on. Each message names the cause and the cure."""
+
+import sys
+from collections.abc import Callable
+
+
+class TopoveilError(Exception):
+    """Shown as one message, with no traceback."""
+
+    exit_status = 2
+
+
+class InputError(TopoveilError):
+    """A file or an option is wrong."""
+
+
+class DesignError(TopoveilError):
+    """The chosen design does not exist for this network."""
+
+
+class RunError(TopoveilError):
+    """The input was sound, but the run failed: a party was lost or a time limit passed."""
+
+    exit_status = 3
+
+
+def exit_status_of(program: str, action: Callable[[], int | None]) -> int:
+    """Run a program's body, and turn a user's mistake into a message and an exit status."""
+    try:
+        return action() or 0
+    except TopoveilError as error:
+        print(f"{program}: {error}", file=sys.stderr)
+        return error.exit_status
+    except KeyboardInterrupt:
+        print(f"{program}: interrupted", file=sys.stderr)
+        return 130

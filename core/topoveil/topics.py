@@ -1,0 +1,41 @@
+"""Who can speak, and on which topics.
+
+Topics and logins hold node numbers, never names, so no user's text can become MQTT syntax.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+Party: TypeAlias = int  # a node's number, or one of the roles below
+RECORDER: Party = -1
+COORDINATOR: Party = -2
+EAVESDROPPER: Party = -3
+ROLES = {RECORDER: "recorder", COORDINATOR: "coordinator", EAVESDROPPER: "eavesdropper"}
+
+
+def label(party: Party) -> str:
+    """A party's name in topics, logins and file names."""
+    return ROLES.get(party) or f"node-{party}"
+
+
+@dataclass(frozen=True)
+class Topics:
+    """The topics of one deployment. Passing None for a party gives a filter that matches any."""
+
+    deployment: str  # lower-case letters and digits; keeps networks on one broker apart
+
+    def state(self, sender: Party | None) -> str:
+        """Where a node publishes each of its states, once. These are the observable topics."""
+        return f"topoveil/{self.deployment}/state/{_level(sender)}"
+
+    def control(self, sender: Party | None, addressee: Party | None) -> str:
+        """Where one party speaks to one other: set-up, receipts and repairs."""
+        return f"topoveil/{self.deployment}/control/{_level(sender)}/{_level(addressee)}"
+
+    def username(self, party: Party) -> str:
+        """The party's login, which is also its client id."""
+        return f"{self.deployment}-{label(party)}"
+
+
+def _level(party: Party | None) -> str:
+    return "+" if party is None else label(party)

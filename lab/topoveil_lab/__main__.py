@@ -1,0 +1,3 @@
+from topoveil_lab.cli import main
+
+raise SystemExit(main())

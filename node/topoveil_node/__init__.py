@@ -1,0 +1,1 @@
+"""A node: its protocol, its local designs, its journal and the shell that connects it."""
