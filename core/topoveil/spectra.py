@@ -1,6 +1,7 @@
 """What a row-stochastic matrix converges to, and how fast."""
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +10,7 @@ from scipy.sparse.linalg import spsolve
 
 from topoveil.network import Array
 
-Matrix = Array | sparse.csr_array
+Matrix: TypeAlias = Array | sparse.csr_array
 DENSE_NODES = 1500  # up to here all eigenvalues are computed; beyond, the rate is measured by iteration
 _ELIMINATION_NODES = 400
 
