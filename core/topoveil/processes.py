@@ -1,0 +1,113 @@
+"""Child processes that never outlive their launcher.
+
+Each child has a session of its own, so Ctrl-C reaches only the launcher, which ends the children in order.
+On Linux the kernel kills them if the launcher dies, even by SIGKILL; elsewhere they are ended when it exits.
+"""
+
+import atexit
+import contextlib
+import ctypes
+import functools
+import os
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future
+from typing import Any, TypeAlias
+
+from topoveil.errors import InputError
+
+Process: TypeAlias = subprocess.Popen[bytes]
+_Request: TypeAlias = tuple[Callable[[], Process], Future[Process]]
+_PR_SET_PDEATHSIG = 1
+
+
+def spawn(argv: Sequence[str | os.PathLike[str]], **popen_kwargs: Any) -> Process:
+    """Start a child, from any thread.
+
+    A child that changes its own user id loses its tie to the launcher: pass `user=` here instead.
+    """
+    if sys.platform != "linux":
+        process = subprocess.Popen(argv, start_new_session=True, **popen_kwargs)
+        atexit.register(stop, [process])
+        return process
+    tie = functools.partial(_die_with, os.getpid(), ctypes.CDLL(None).prctl)
+
+    def start() -> Process:
+        return subprocess.Popen(argv, start_new_session=True, preexec_fn=tie, **popen_kwargs)
+
+    if threading.current_thread() is threading.main_thread():
+        return start()
+    started: Future[Process] = Future()
+    _lasting_thread(os.getpid()).put((start, started))
+    return started.result()
+
+
+def stop(processes: Iterable[Process], grace: float = 2.0) -> None:
+    """End and reap the processes, paused ones too. They share `grace` seconds to leave by themselves."""
+    running = [process for process in processes if process.poll() is None]
+    try:
+        for process in running:
+            process.terminate()
+            if sys.platform != "win32":
+                process.send_signal(signal.SIGCONT)
+        deadline = time.monotonic() + grace
+        for process in running:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(max(0.0, deadline - time.monotonic()))
+    finally:  # a second Ctrl-C cuts the grace short, and still leaves nothing behind
+        for process in running:
+            process.kill()
+        for process in running:
+            process.wait()
+
+
+def raise_open_files(needed: int) -> None:
+    """Let this process, and the children that it starts from now on, each open `needed` files."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft == resource.RLIM_INFINITY or soft >= needed:
+        return
+    try:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+    except (ValueError, OSError):
+        allowed = soft if hard == resource.RLIM_INFINITY else hard
+        raise InputError(
+            f"this run needs {needed} open files, but the system allows {allowed}. Raise the hard limit to "
+            f"{needed} or more (`ulimit -Hn` as root, nofile in /etc/security/limits.conf, or Docker's "
+            "--ulimit nofile), or run a smaller network"
+        ) from None
+
+
+def _die_with(launcher: int, prctl: Callable[..., int]) -> None:
+    """Runs in the child between fork and exec, so it imports nothing and takes no lock."""
+    prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+    if os.getppid() != launcher:  # it died before the tie was made
+        os._exit(1)
+
+
+@functools.cache
+def _lasting_thread(pid: int) -> queue.SimpleQueue[_Request]:
+    """The queue of a thread that lives as long as process `pid`.
+
+    The kernel ties a child to the thread that started it, so a short-lived thread must not start one.
+    """
+    requests: queue.SimpleQueue[_Request] = queue.SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            start, started = requests.get()
+            try:
+                started.set_result(start())
+            except Exception as error:
+                started.set_exception(error)
+
+    threading.Thread(target=serve, name=f"spawner-{pid}", daemon=True).start()
+    return requests
