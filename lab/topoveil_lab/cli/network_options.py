@@ -1,0 +1,83 @@
+"""The flags that say how to read a NETWORK, shared by every command that takes one."""
+
+import argparse
+
+from topoveil.files.options import FORMATS, WEIGHT_RULES, ReadOptions
+
+
+def add_network_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the network")
+    group.add_argument(
+        "--weights",
+        type=str.lower,
+        choices=WEIGHT_RULES,
+        help="how to weigh the edges (default: a row-stochastic matrix as it is; else metropolis if "
+        "undirected, equal if directed)",
+    )
+    group.add_argument("--transpose", action="store_true", help="flip the matrix, or reverse every edge")
+    direction = group.add_mutually_exclusive_group()
+    direction.add_argument(
+        "--directed", action="store_const", const=True, help="read the edge 'a b' as: a sends to b only"
+    )
+    direction.add_argument(
+        "--undirected", action="store_const", const=False, dest="directed", help="make every edge two-way"
+    )
+    group.add_argument(
+        "--largest-component", action="store_true", help="keep only the largest strongly connected part"
+    )
+    group.add_argument(
+        "--radius", type=float, metavar="R", help="the file holds positions: link the nodes within R"
+    )
+    group.add_argument(
+        "--format",
+        type=str.lower,
+        choices=FORMATS,
+        metavar="FORMAT",
+        help=f"what the file holds: {', '.join(FORMATS)} (default: told from its content)",
+    )
+    group.add_argument("--encoding", metavar="NAME", help="the file's text encoding, such as cp1251 or gbk")
+    group.add_argument(
+        "--select", metavar="NAME", help="the sheet of a workbook, or variable of a .mat or .npz"
+    )
+    group.add_argument(
+        "--columns",
+        metavar="A,B[,C]",
+        help="a table's source, target and weight columns (for positions: name, x, y, z), by name or number",
+    )
+    group.add_argument(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="whether a table's first row names its columns",
+    )
+
+
+def read_options(args: argparse.Namespace) -> ReadOptions:
+    return ReadOptions(
+        weights=args.weights,
+        transpose=args.transpose,
+        directed=args.directed,
+        largest_component=args.largest_component,
+        radius=args.radius,
+        format=args.format,
+        encoding=args.encoding,
+        select=args.select,
+        columns=tuple(column.strip() for column in args.columns.split(",")) if args.columns else None,
+        header=args.header,
+    )
+
+
+def network_flags(args: argparse.Namespace) -> list[str]:
+    """The flags that were given, as arguments for a command that reads the network the same way."""
+    switches = {
+        "--transpose": args.transpose,
+        "--directed": args.directed is True,
+        "--undirected": args.directed is False,
+        "--largest-component": args.largest_component,
+        "--header": args.header is True,
+        "--no-header": args.header is False,
+    }
+    flags = [flag for flag, given in switches.items() if given]
+    for name in ("weights", "radius", "format", "encoding", "select", "columns"):
+        if (value := getattr(args, name)) is not None:
+            flags += [f"--{name}={value}"] if str(value).startswith("-") else [f"--{name}", str(value)]
+    return flags
