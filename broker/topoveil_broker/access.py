@@ -12,6 +12,7 @@ from topoveil.errors import InputError
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, Party, Topics, label
 
 MAX_PACKET = 257 * 1024  # bytes: a payload of 256 KiB, with room for its topic and header
+MAX_QUEUED_BYTES = 16 * 1024 * 1024  # for one client that does not read; further messages to it are dropped
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ A command names its files relative to the private folder that it runs in, so the
 needs no right to the folders above.
 """
 
+import json
 import os
 import shutil
 import sys
@@ -16,7 +17,7 @@ from topoveil_broker.access import Access
 from topoveil_broker.tls import TlsFiles
 
 SBIN = ("/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin", "/home/linuxbrew/.linuxbrew/sbin")
-_TLS = TlsFiles(Path("ca.pem"), Path("certificate.pem"), Path("key.pem"))
+_TLS = TlsFiles.inside(Path())
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,20 @@ def mosquitto_command(access: Access, address: str, port: int, tls: TlsFiles | N
         "acl": mosquitto.acl_file(access).encode(),
     }
     return Command((program, "-c", "mosquitto.conf"), files | _tls_files(tls), _mosquitto_account())
+
+
+def embedded_command(access: Access, address: str, port: int, tls: TlsFiles | None) -> Command:
+    username = access.topics.username
+    settings = {
+        "address": address,
+        "port": port,
+        "tls": tls and [_TLS.ca.name, _TLS.certificate.name, _TLS.key.name],
+        "passwords": {username(party): password for party, password in access.passwords.items()},
+        "rights": {username(party): (rights.reads, rights.writes) for party, rights in access.rights.items()},
+    }
+    files = {"settings.json": json.dumps(settings).encode()}
+    argv = (sys.executable, "-m", "topoveil_broker.embedded", "settings.json")
+    return Command(argv, files | _tls_files(tls))
 
 
 def _tls_files(tls: TlsFiles | None) -> dict[str, bytes]:

@@ -16,7 +16,7 @@ from typing import Any, Literal, Self
 from topoveil.errors import InputError, RunError
 from topoveil.processes import Process, raise_open_files, spawn, stop
 from topoveil_broker.access import Access
-from topoveil_broker.commands import Command, find_mosquitto, mosquitto_command
+from topoveil_broker.commands import Command, embedded_command, find_mosquitto, mosquitto_command
 from topoveil_broker.tls import TlsFiles
 
 _START_SECONDS = 60.0
@@ -113,7 +113,7 @@ def start_broker(
     tls: TlsFiles | None = None,
 ) -> Broker:
     """Start a broker that enforces `access`. "auto" is Mosquitto where installed; port 0 is any free one."""
-    commands = {"mosquitto": mosquitto_command}
+    commands = {"mosquitto": mosquitto_command, "embedded": embedded_command}
     if kind == "auto":
         kind = "mosquitto" if find_mosquitto() else "embedded"
     if kind not in commands:

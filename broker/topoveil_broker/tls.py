@@ -15,6 +15,11 @@ class TlsFiles:
     certificate: Path
     key: Path
 
+    @classmethod
+    def inside(cls, folder: Path) -> "TlsFiles":
+        """The files under their usual names."""
+        return cls(folder / "ca.pem", folder / "certificate.pem", folder / "key.pem")
+
     def server_context(self) -> ssl.SSLContext:
         """A context that serves TLS 1.2 or later with these files."""
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
