@@ -1,0 +1,44 @@
+"""A node's place in a spanning tree, and the passes along it: one message an edge, with no bound on depth."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+from topoveil_node.designs.balanced.wide import Decimals, Trade, WideSteps
+from topoveil_node.program import Exchange, Steps
+
+
+@dataclass(frozen=True)
+class Tree:
+    parent: int | None  # None at the top
+    children: tuple[int, ...]
+
+    def listen_below(self, kind: str, size: int) -> WideSteps[dict[int, Decimals]]:
+        return (yield Trade(kind, hear=self.children, size=size))
+
+    def tell_above(self, kind: str, values: Decimals) -> WideSteps[None]:
+        if self.parent is not None:
+            yield Trade(kind, {self.parent: values})
+
+    def gather(self, kind: str, own: Decimals, fold: Callable[..., Decimals]) -> WideSteps[Decimals]:
+        """The subtree's result: ``fold(own, *the children's results)``."""
+        below = yield from self.listen_below(kind, len(own))
+        result = fold(own, *(below[child] for child in self.children))
+        yield from self.tell_above(kind, result)
+        return result
+
+    def spread(self, kind: str, values: Decimals) -> WideSteps[Decimals]:
+        """The values that the top of the tree gives."""
+        if self.parent is not None:
+            values = (yield Trade(kind, hear=(self.parent,), size=len(values)))[self.parent]
+        yield Trade(kind, dict.fromkeys(self.children, values))
+        return values
+
+    def agree(self, kind: str, own: Decimals, fold: Callable[..., Decimals]) -> WideSteps[Decimals]:
+        """The whole tree's result, at every node."""
+        return (yield from self.spread(kind, (yield from self.gather(kind, own, fold))))
+
+
+def join(parent: int | None, uppers: Collection[int], lowers: Collection[int]) -> Steps[Tree]:
+    """Tell each possible parent whether it is the one, and hear the same from each possible child."""
+    heard = yield Exchange("join", {j: (float(j == parent),) for j in uppers}, lowers)
+    return Tree(parent, tuple(sorted(i for i, (chosen,) in heard.items() if chosen)))
