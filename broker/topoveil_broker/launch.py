@@ -11,7 +11,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, BinaryIO, Literal, Self
 
 from topoveil.errors import InputError, RunError
 from topoveil.processes import Process, raise_open_files, spawn, stop
@@ -60,14 +60,7 @@ class Broker:
             tempfile.TemporaryDirectory(prefix="topoveil-broker-") as name,
             open(Path(name, "log"), "ab") as log,
         ):
-            self._process = spawn(
-                self._command.argv,
-                cwd=name,
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                **_furnish(Path(name), self._command),
-            )
+            self._process = _run(self._command, Path(name), log)
             try:
                 self._await_ready(Path(log.name))
             except BaseException:
@@ -146,6 +139,16 @@ def _reserve(host: str, port: int) -> socket.socket:
             "choose an address of this machine and a free port, or port 0 for any"
         ) from None
     return reservation
+
+
+def _run(command: Command, folder: Path, log: BinaryIO) -> Process:
+    owner = _furnish(folder, command)
+    try:
+        return spawn(command.argv, cwd=folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log, **owner)
+    except OSError as error:
+        raise RunError(
+            f"cannot run {command.argv[0]} ({error.strerror}); mend its installation, or try another --broker"
+        ) from None
 
 
 def _furnish(folder: Path, command: Command) -> dict[str, Any]:

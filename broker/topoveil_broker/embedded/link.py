@@ -22,7 +22,7 @@ _LOGIN_SECONDS = 60.0
 _CHUNK = 256 * 1024
 
 
-class Link(asyncio.Protocol, WriterAdapter):
+class Link(asyncio.Protocol, WriterAdapter):  # type: ignore[misc]  # amqtt is untyped
     """amqtt reads the client's packets from `reader`, and answers through this object."""
 
     def __init__(self, router: Router, serve: Callable[["Link"], Coroutine[None, None, None]]) -> None:

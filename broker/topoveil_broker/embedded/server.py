@@ -26,7 +26,7 @@ _LISTENER = "default"
 _QOS_0, _REFUSED = 0x00, 0x80  # answers to a subscription
 
 
-class HardenedBroker(Broker):
+class HardenedBroker(Broker):  # type: ignore[misc]  # amqtt is untyped
     """Listens nowhere itself, and loads no plugin: connections are handed to `serve`."""
 
     def __init__(self, passwords: Mapping[str, str], router: Router) -> None:
