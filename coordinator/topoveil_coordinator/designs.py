@@ -13,10 +13,15 @@ from topoveil.network import Network
 from topoveil_coordinator.family import strongly_connected
 from topoveil_coordinator.kernel import kernel
 from topoveil_coordinator.problem import Problem, Proposal, rounds
+from topoveil_coordinator.pruning import sparse
+from topoveil_coordinator.unsolvable import rank_deficient, unobservable
 from topoveil_coordinator.verify import verify
 
 _DESIGNERS: dict[str, Callable[[Problem], Proposal]] = {
     "kernel": kernel,
+    "unobservable": unobservable,
+    "rank-deficient": rank_deficient,
+    "sparse": sparse,
 }
 MAX_NODES = 300
 MAX_EDGES = 10_000
