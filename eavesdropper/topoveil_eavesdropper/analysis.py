@@ -1,0 +1,128 @@
+"""All that a watcher can do with a trace and a bound on n. Nothing here ever sees the true weights."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from topoveil.trace import Trace
+from topoveil_eavesdropper.attacks import best_supported, run_attacks
+from topoveil_eavesdropper.attacks.closed_rows import closed_rows
+from topoveil_eavesdropper.confidence import Confidence, confidence_in
+from topoveil_eavesdropper.estimate import Estimate
+from topoveil_eavesdropper.log import Log, affordable
+from topoveil_eavesdropper.subspace import Realisation, identify
+
+MOST_NODES = 1500  # the attacks on the weights are dense in the observed nodes
+_LISTED = 40  # a larger Q_W is left out of the summary
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    names: tuple[str, ...]  # the observed nodes, which are the rows and columns of every estimate
+    bound: int
+    log: Log
+    estimates: tuple[Estimate, ...]
+    skipped: tuple[str, ...] = ()
+
+    @property
+    def sees_all(self) -> bool:
+        return len(self.names) >= self.bound
+
+    @cached_property
+    def subspace(self) -> Realisation:
+        return identify(self.log, self.bound)
+
+    @cached_property
+    def best(self) -> Estimate | None:
+        """The estimate of the whole matrix that the data supports best."""
+        return best_supported(list(self.estimates)) if self.sees_all and self.estimates else None
+
+    @cached_property
+    def confidence(self) -> Confidence | None:
+        return confidence_in(self.best) if self.best else None
+
+    def summary(self) -> dict[str, Any]:
+        found, best, sure = self.subspace, self.best, self.confidence
+        return {
+            "observed": list(self.names),
+            "bound": self.bound,
+            "epochs": len(self.log.epochs) if len(self.log.states) else 0,
+            "values_heard": int(np.count_nonzero(~np.isnan(self.log.states))),
+            "values_missed": int(np.count_nonzero(np.isnan(self.log.states))),
+            "rounding": self.log.step * self.log.scale or None,
+            "rank": found.rank,
+            "pooled_rank": found.pooled_rank,
+            "rank_threshold": found.threshold,
+            "fits_one_matrix": not found.overfull and not found.skipped_rounds,
+            "skipped_rounds": found.skipped_rounds,
+            "hankel_shape": list(found.shape),
+            "singular_values": [finite(s) for s in found.singular_values[: 2 * self.bound]],
+            "eigenvalues": [[float(z.real), float(z.imag)] for z in found.eigenvalues],
+            "Q_W": found.Q_W.tolist() if found.rank <= _LISTED else None,
+            "best": best and best.attack,
+            "edges": best and int(best.edges.sum()),
+            "switch": best and best.switch and vars(best.switch).copy(),
+            "confidence": sure and sure.level,
+            "confidence_reason": sure and sure.reason,
+            "expected_error": sure and sure.expected_error,
+            "undecided_nodes": sure and [self.names[node] for node in sure.undecided],
+            "estimates": [self._outline(estimate) for estimate in self.estimates],
+            "skipped": list(self.skipped),
+        }
+
+    def _outline(self, estimate: Estimate) -> dict[str, Any]:
+        return {
+            "attack": estimate.attack,
+            "edges": int(estimate.edges.sum()),
+            "residual": finite(estimate.noise * self.log.scale),
+            "cost": finite(estimate.cost),
+        }
+
+    def describe(self) -> list[str]:
+        found = self.subspace
+        heard = int(np.count_nonzero(~np.isnan(self.log.states)))
+        lines = [f"heard {heard} values from {len(self.names)} of at most {self.bound} nodes"]
+        if not found.rank:
+            return [*lines, "too little to identify anything", *self.skipped]
+        remark = " (no one matrix fits: noise, or a change of weights)" if found.overfull else ""
+        lines.append(f"Hankel rank {found.rank} of {self.bound}{remark}")
+        shown = [f"{z.real:.4g}{z.imag:+.4g}j" if z.imag else f"{z.real:.4g}" for z in found.eigenvalues[:6]]
+        lines.append(f"eigenvalues {', '.join(shown)}{', ...' if found.rank > len(shown) else ''}")
+        return [*lines, *self._describe_weights(), *self.skipped]
+
+    def _describe_weights(self) -> list[str]:
+        if self.best and self.confidence:
+            lines = [f"best estimate: {self.best.attack}, with {self.best.edges.sum()} edges"]
+            if self.best.switch:
+                lines.append(f"the weights change at round {self.best.switch.round}")
+            return [*lines, f"confidence {self.confidence.level}: {self.confidence.reason}"]
+        return [
+            f"found all the weights of {estimate.rows.sum()} observed node(s), whose senders are observed too"
+            for estimate in self.estimates
+            if estimate.rows is not None and estimate.rows.any()
+        ]
+
+
+def analyse(trace: Trace, bound: int) -> Findings:
+    """All nodes count as observed when the trace has `bound` columns."""
+    used = affordable(trace)
+    log = Log.of(used)
+    skipped = []
+    if len(log.states) < (rows := sum(map(len, trace.epochs))):
+        skipped.append(f"the log is long: only {len(log.states)} of its {rows} rows were read, the earliest")
+    estimates: list[Estimate] = []
+    if log.n > MOST_NODES:
+        skipped.append(f"no weights were estimated: that is done for up to {MOST_NODES} observed nodes")
+    elif log.n >= bound:
+        estimates = run_attacks(log)
+    elif len(log.updates):
+        estimates = [closed_rows(log)]
+    return Findings(trace.names, max(bound, log.n), log, tuple(estimates), tuple(skipped))
+
+
+def finite(value: float) -> float | None:
+    """JSON has no NaN and no infinity."""
+    return float(value) if math.isfinite(value) else None

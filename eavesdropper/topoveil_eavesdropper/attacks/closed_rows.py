@@ -1,0 +1,21 @@
+"""What a watcher of some nodes learns of the weights: the row of each node whose senders it all hears.
+
+Such a row, and no other, explains its node's values down to their rounding.
+"""
+
+import numpy as np
+
+from topoveil_eavesdropper.estimate import Estimate, off_diagonal
+from topoveil_eavesdropper.log import Log
+from topoveil_eavesdropper.nonnegative import sparse_weights
+
+
+def closed_rows(log: Log) -> Estimate:
+    data = log.whole
+    W = sparse_weights(data)
+    weights = np.count_nonzero(W, axis=1)
+    exact = log.explained(data.noise(data.squares(W), weights - 1))
+    closed = exact & (weights <= data.rank + 1 if data.determined else weights < data.rank)
+    closed &= data.count > weights
+    W[~closed] = 0
+    return Estimate("closed-rows", W, off_diagonal(W > 0), rows=closed)

@@ -1,0 +1,19 @@
+"""Sparse non-negative least squares on whitened data.
+
+One run excites few directions, far fewer than n in a large network. But a row has few weights and none is
+negative, and as a rule only one such row fits.
+"""
+
+from topoveil_eavesdropper.estimate import Estimate, free_weights
+from topoveil_eavesdropper.log import Log
+from topoveil_eavesdropper.nonnegative import sparse_weights
+from topoveil_eavesdropper.regression import Regression
+
+
+def sparse(log: Log) -> Estimate:
+    return sparse_estimate("sparse", log.whole)
+
+
+def sparse_estimate(attack: str, data: Regression) -> Estimate:
+    W = sparse_weights(data)
+    return Estimate.fitted(attack, W, W > 0, data, free_weights(W))

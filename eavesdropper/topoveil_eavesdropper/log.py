@@ -1,0 +1,99 @@
+"""A trace, prepared for the attacks.
+
+Values are scaled by a power of two, which changes no weight and rounds nothing. What is not finite is a gap.
+A trace too long to fit in memory keeps the start of each epoch, where the states still differ.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from topoveil.network import Array
+from topoveil.trace import Trace
+from topoveil_eavesdropper.precision import ARITHMETIC, EPSILON, rounding_step
+from topoveil_eavesdropper.regression import Regression
+
+Indices = NDArray[np.intp]
+MOST_ROWS = 50_000
+MOST_VALUES = 4_000_000
+_LEAST_ROUNDS = 3
+
+
+def affordable(trace: Trace) -> Trace:
+    """The part of a trace that the attacks read: all of it, unless it is very long."""
+    room = min(MOST_ROWS, MOST_VALUES // max(len(trace.names), 1))
+    epochs = trace.epochs[: room // _LEAST_ROUNDS]
+    if sum(map(len, epochs)) > room:
+        epochs = tuple(states[: room // len(epochs)] for states in epochs)
+    return Trace(trace.names, epochs)
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    states: Array  # all epochs, one after another
+    epoch: Indices  # of each row
+    round: Indices
+    scale: float  # the trace's values are `states * scale`
+    step: float  # of the rounding; 0 for full floats
+    floor: float  # the least error that a value can have, as a standard deviation
+
+    @classmethod
+    def of(cls, trace: Trace) -> "Log":
+        epochs = trace.epochs or (np.empty((0, len(trace.names))),)
+        states = np.concatenate(epochs, dtype=np.float64)
+        states[~np.isfinite(states)] = np.nan
+        heard = states[~np.isnan(states)]
+        scale = math.ldexp(1.0, math.frexp(np.abs(heard).max(initial=0.0))[1] - 1)
+        step = rounding_step(heard) / scale
+        lengths = np.array([len(epoch) for epoch in epochs])
+        epoch = np.repeat(np.arange(len(epochs)), lengths)
+        rounds = np.arange(len(states)) - (np.cumsum(lengths) - lengths)[epoch]
+        return cls(states / scale, epoch, rounds, scale, step, max(step / math.sqrt(12), EPSILON))
+
+    @property
+    def n(self) -> int:
+        return int(self.states.shape[1])
+
+    def explained(self, noise: Array | float) -> NDArray[np.bool_]:
+        """Whether residuals of this size are no more than the rounding on both sides of an update."""
+        return np.asarray(noise <= 1.5 * max(self.floor, ARITHMETIC))
+
+    def only(self, rows: Indices | NDArray[np.bool_]) -> "Log":
+        return replace(self, states=self.states[rows], epoch=self.epoch[rows], round=self.round[rows])
+
+    @cached_property
+    def epochs(self) -> list[Array]:
+        return np.split(self.states, np.flatnonzero(np.diff(self.epoch)) + 1)
+
+    @cached_property
+    def complete(self) -> NDArray[np.bool_]:
+        return np.asarray(~np.isnan(self.states).any(axis=1))
+
+    @cached_property
+    def spread(self) -> Array:
+        """Each row's largest value less its smallest; NaN where nothing was heard."""
+        return np.asarray(np.fmax.reduce(self.states, axis=1) - np.fmin.reduce(self.states, axis=1))
+
+    def windows(self, length: int) -> Indices:
+        """The first rows of all runs of `length` complete rows within an epoch."""
+        first = np.arange(max(len(self.states) - length + 1, 0))
+        gaps = np.concatenate([[0], np.cumsum(~self.complete)])
+        whole = gaps[first + length] == gaps[first]
+        return np.asarray(first[whole & (self.epoch[first] == self.epoch[first + length - 1])])
+
+    @cached_property
+    def updates(self) -> Indices:
+        """The rows that are complete, have a complete successor, and have not yet agreed."""
+        rows = self.windows(2)
+        return np.asarray(rows[self.spread[rows] > 8 * self.floor])
+
+    def regression(self, rows: Indices) -> Regression:
+        """The updates that start at these rows, for weights that sum to 1."""
+        return Regression.stochastic(self.states[rows], self.states[rows + 1], self.floor)
+
+    @cached_property
+    def whole(self) -> Regression:
+        return self.regression(self.updates)

@@ -1,0 +1,102 @@
+"""Weights that are non-negative, sum to 1, and are no more numerous than the data demands."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import nnls
+
+from topoveil.network import Array
+from topoveil_eavesdropper.regression import Regression, significance
+
+MOST_WORK = 6e9  # multiplications for one matrix: n rows, each `directions` pivots on a directions x n table
+_SCREEN_FROM = 120  # nodes
+_MOST_CANDIDATES = 400
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """``A w = B[:, i]`` for row i. The last equation is the row's sum."""
+
+    A: Array
+    B: Array
+
+    @classmethod
+    def of(cls, data: Regression, *, whiten: bool = True, directions: int | None = None) -> "System":
+        factors = data.whitening if whiten else np.ones(data.rank)
+        s = (data.s * factors)[:directions]
+        heavy = 10 * s.max() if len(s) else 1.0
+        A = np.vstack([s[:, None] * data.V[:directions], np.full(data.n, heavy)])
+        B = np.vstack([(factors[:, None] * data.C)[:directions], np.full(data.C.shape[1], heavy)])
+        return cls(A, B)
+
+
+def solve(A: Array, b: Array) -> tuple[Array, float]:
+    """Non-negative least squares: the solution and its squared residual."""
+    size = float(np.abs(A).max()) or 1.0
+    try:
+        w, residual = nnls(A / size, b / size, maxiter=30 * A.shape[1])
+    except RuntimeError:  # it cycles, as it can among columns that are equal to rounding
+        return np.zeros(A.shape[1]), float(b @ b)
+    return w, float(residual * size) ** 2
+
+
+def prune(A: Array, b: Array, threshold: float) -> NDArray[np.intp]:
+    """Drop columns, the least significant first, until each weight exceeds `threshold` unit errors."""
+    inverse = np.linalg.pinv(A, rcond=1e-14)
+    kept = np.arange(A.shape[1])
+    while len(kept) > 1:
+        lengths = np.maximum(np.einsum("ij,ij->i", inverse, inverse), 1e-300)
+        strength = inverse @ b / np.sqrt(lengths)
+        weakest = int(strength.argmin())
+        if strength[weakest] > threshold:
+            break
+        dropped = inverse[weakest]
+        others = np.arange(len(kept)) != weakest
+        inverse = inverse[others]
+        inverse -= np.outer(inverse @ dropped / lengths[weakest], dropped)
+        kept = kept[others]
+    return kept
+
+
+def directions_within_reach(data: Regression) -> int:
+    return min(data.rank, int(np.sqrt(MOST_WORK) / data.n))
+
+
+def sparse_weights(data: Regression) -> Array:
+    """Each row: find candidates, prune those that noise explains, and refit the rest without whitening."""
+    white, exact = System.of(data), System.of(data, whiten=False)
+    search = System.of(data, directions=directions_within_reach(data))
+    W = np.zeros((data.n, data.n))
+    for i, row in enumerate(W):
+        support, noise = _screened(data, i) or _searched(data, search, i)
+        if not len(support):
+            row[i] = 1.0
+            continue
+        support = support[prune(white.A[:, support], white.B[:, i], significance(data.n) * noise)]
+        row[support] = np.linalg.lstsq(exact.A[:, support], exact.B[:, i], rcond=1e-16)[0]
+        if row.min() < 0:  # only where no such row fits the data
+            row[support] = solve(white.A[:, support], white.B[:, i])[0]
+        row /= row.sum() or 1.0
+    return W
+
+
+def _screened(data: Regression, i: int) -> tuple[NDArray[np.intp], float] | None:
+    """Where least squares is determined and sharp, or the network is large, it names the candidates."""
+    if not data.determined or data.count <= data.rank:
+        return None
+    noise = float(data.noise(data.rest[i], data.rank))
+    errors = noise * data.sensitivity
+    if errors.max() > (1e-9 if data.n < _SCREEN_FROM else 0.02):
+        return None
+    strength = (data.solution[i] + 1 / data.n) / np.maximum(errors, 1e-16)
+    support = np.flatnonzero(strength > 3)
+    if len(support) > _MOST_CANDIDATES:
+        support = support[np.argsort(-strength[support])[:_MOST_CANDIDATES]]
+    return support, noise
+
+
+def _searched(data: Regression, system: System, i: int) -> tuple[NDArray[np.intp], float]:
+    w, squares = solve(system.A, system.B[:, i])
+    support = np.flatnonzero(w)
+    return support, float(data.noise(squares + data.rest[i], max(len(support) - 1, 0)))

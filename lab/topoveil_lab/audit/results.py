@@ -1,0 +1,99 @@
+"""One attack's scores beside its control's, and the true network that they are scored against."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from topoveil.network import Array, Network
+from topoveil_eavesdropper.analysis import MOST_NODES, Findings
+from topoveil_eavesdropper.estimate import Estimate
+from topoveil_lab.audit.scores import Scores, Spectrum, eigenvalue_scores, guess_scores, score, spectrum
+
+CONFIGURED, WORST_CASE = "configured", "worst case"
+ALL_SPECTRA_NODES = 300  # beyond, only the subspace attack and W + K itself get eigenvalue scores
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    watcher: str
+    attack: str
+    scores: Scores
+    control: Scores  # of the same attack on plain W
+    estimate: Estimate | None = None  # over the watcher's observed nodes; None for the subspace attack
+    chosen: bool = False  # whether the watcher itself, without the truth, would pick this one
+
+    def summary(self, guess: Scores) -> dict[str, Any]:
+        return {
+            "watcher": self.watcher,
+            "attack": self.attack,
+            "chosen": self.chosen,
+            **self.scores.summary(),
+            "control": self.control.summary(),
+            "guess": guess.summary(),
+        }
+
+
+def strongest(results: list[Result]) -> Result | None:
+    """The attack that gets the edges best and, among equals, the weights."""
+    scored = [result for result in results if result.scores.er1 is not None]
+    return min(scored, key=lambda result: (-result.scores.f1, result.scores.er1), default=None)
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    network: Network
+
+    @cached_property
+    def W(self) -> Array:
+        return self.network.dense()
+
+    @cached_property
+    def spectrum(self) -> Spectrum | None:
+        return spectrum(self.W) if self.network.n <= MOST_NODES else None
+
+    @cached_property
+    def guess(self) -> Scores:
+        return guess_scores(self.network.W, self.spectrum)
+
+    def of_estimate(self, estimate: Estimate, names: tuple[str, ...]) -> Scores:
+        """Rows that the estimate does not speak of are scored as the guess with no data, claiming no edge."""
+        n = self.network.n
+        if n > MOST_NODES:
+            return Scores()
+        W, edges = estimate.W, estimate.edges
+        if names != self.network.names or estimate.rows is not None:
+            place = {name: node for node, name in enumerate(self.network.names)}
+            nodes = np.array([place[name] for name in names])
+            rows = np.ones(len(nodes), dtype=bool) if estimate.rows is None else estimate.rows
+            W, edges = np.full((n, n), 1 / n), np.zeros((n, n), dtype=bool)
+            W[nodes[rows]] = 0
+            W[np.ix_(nodes[rows], nodes)] = estimate.W[rows]
+            edges[np.ix_(nodes, nodes)] = estimate.edges
+        return score(W, edges, self.W, self.spectrum if n <= ALL_SPECTRA_NODES else None)
+
+    def of_spectrum(self, eigenvalues: Spectrum) -> Scores:
+        if self.spectrum is None:
+            return Scores()
+        error, found = eigenvalue_scores(eigenvalues, self.spectrum)
+        return Scores(eigenvalue_error=error, eigenvalues_recovered=found)
+
+    def results(self, watcher: str, findings: Findings, control: Findings) -> list[Result]:
+        """An attack on noise or on a switch is the sparse attack where there is neither, as in a control."""
+        plain = {found.attack: self.of_estimate(found, control.names) for found in control.estimates}
+        return [
+            Result(
+                watcher,
+                found.attack,
+                plain[found.attack] if findings is control else self.of_estimate(found, findings.names),
+                plain.get(found.attack, plain.get("sparse", Scores())),
+                found,
+                found is findings.best,
+            )
+            for found in findings.estimates
+        ]
+
+    def subspace_result(self, watcher: str, findings: Findings, control: Findings) -> Result:
+        ours, theirs = (self.of_spectrum(each.subspace.eigenvalues) for each in (findings, control))
+        return Result(watcher, "subspace", ours, theirs)
