@@ -4,8 +4,10 @@ import base64
 import hashlib
 import os
 import secrets
+from collections.abc import Iterable
 
 from topoveil.errors import InputError
+from topoveil.topics import EAVESDROPPER, ROLES
 from topoveil_broker.access import MAX_PACKET, Access
 from topoveil_broker.tls import TlsFiles
 
@@ -26,7 +28,7 @@ def acl_file(access: Access) -> str:
     lines = []
     for party, rights in access.rights.items():
         lines.append(f"user {access.topics.username(party)}")
-        lines += [f"topic read {topic}" for topic in rights.reads]
+        lines += _watching(access) if party == EAVESDROPPER else _reading(rights.reads)
         lines += [f"topic write {topic}" for topic in rights.writes]
         lines.append("")
     return "\n".join(lines)
@@ -64,6 +66,24 @@ def configuration(
     if tls:
         settings += [("certfile", tls.certificate), ("keyfile", tls.key)]
     return "".join(_line(name, str(value)) for name, value in settings)
+
+
+def _reading(filters: Iterable[str]) -> list[str]:
+    return [f"topic read {topic_filter}" for topic_filter in filters]
+
+
+def _watching(access: Access) -> list[str]:
+    """The eavesdropper's lines: the observed nodes, or every state but the others, whichever is quicker.
+
+    For each message Mosquitto tries half of the grants on average, but all of the denials. The two forms
+    are equal because nobody may write a state topic that is not a node's.
+    """
+    granted = access.rights[EAVESDROPPER].reads
+    states = {access.topics.state(party) for party in access.rights if party not in ROLES}
+    withheld = sorted(states.difference(granted))
+    if not states.issuperset(granted) or 2 * len(withheld) >= len(granted):
+        return _reading(granted)
+    return [*(f"topic deny {topic}" for topic in withheld), *_reading([access.topics.state(None)])]
 
 
 def _line(name: str, value: str) -> str:

@@ -15,7 +15,7 @@ from topoveil.topics import EAVESDROPPER, RECORDER
 from topoveil_broker.access import Access
 from topoveil_broker.launch import start_broker
 
-PUBLISHED = 20_000
+PUBLISHED = 8000
 
 
 def measure(kind, n, watched):
@@ -44,7 +44,7 @@ def measure(kind, n, watched):
 
 
 if __name__ == "__main__":
-    cases = [(100, 50), (1000, 500), (1000, 999), (1000, 1000)]
+    cases = [(100, 50), (1000, 500), (1000, 667), (1000, 1000)]
     print("broker     nodes observed  start s  logins s  us/delivery     MB")
     for kind in ("mosquitto", "embedded"):
         repeats = [[measure(kind, *case) for case in cases] for _ in range(3)]

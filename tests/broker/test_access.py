@@ -65,13 +65,16 @@ def test_a_wildcard_gives_no_more_than_was_granted(login, wildcard):
     assert heard(eavesdropper) == [T.state(0), T.state(2)]
 
 
-def test_observing_every_node_gives_no_control_message(kind):
-    access = ring(3, observed=range(3))
+@pytest.mark.parametrize("observed", [[], [*range(1, 12)], [*range(12)]], ids=["none", "most", "all"])
+def test_the_eavesdropper_gets_the_observed_states_however_many(kind, observed):
+    access = ring(12, observed)
     with start_broker(kind, access) as broker, Clients(broker, access) as login:
         eavesdropper = login(EAVESDROPPER).subscribe("#")
-        for i in range(3):
+        recorder = login(RECORDER).subscribe(T.state(None))
+        for i in range(12):
             say(login(i), T.control(i, RECORDER), T.state(i))
-        assert heard(eavesdropper) == [T.state(i) for i in range(3)]
+        assert heard(eavesdropper) == [T.state(i) for i in observed]
+        assert len(heard(recorder)) == 12
 
 
 @pytest.mark.parametrize("party", [1, EAVESDROPPER, RECORDER])

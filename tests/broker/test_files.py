@@ -52,6 +52,12 @@ def test_the_roles_rights_do_not_grow_with_the_network():
         assert small.rights[role] == large.rights[role]
 
 
+@pytest.mark.parametrize(("observed", "lines"), [(0, 0), (20, 20), (21, 10), (29, 2), (30, 1)])
+def test_the_eavesdroppers_acl_takes_the_quicker_form(observed, lines):
+    block = mosquitto.acl_file(ring(30, range(observed))).partition(f"user {T.username(EAVESDROPPER)}\n")[2]
+    assert len(block.splitlines()) == lines
+
+
 def test_a_path_cannot_add_a_setting():
     with pytest.raises(InputError, match="acl_file"):
         mosquitto.configuration(password_path="p", acl_path="a\nallow_anonymous true")

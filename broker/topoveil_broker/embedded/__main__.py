@@ -32,4 +32,5 @@ async def serve(settings: dict[str, Any]) -> None:
 
 if __name__ == "__main__":
     logging.basicConfig(level=logging.ERROR)
+    logging.getLogger("amqtt").setLevel(logging.CRITICAL)  # or a faulty client could fill the disk
     asyncio.run(serve(json.loads(Path(sys.argv[1]).read_bytes())))
