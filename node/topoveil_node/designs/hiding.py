@@ -11,7 +11,11 @@ from collections.abc import Collection, Iterable
 from topoveil_node.program import Row
 
 DELTA = 0.01  # the paper's delta: no weight is lowered below it
-_ROUNDING = 1 + 1e-12  # so that a budget of 0.6 pays for the weights 0.1 and 0.2
+
+
+def pays_for(budget: float, weight: float) -> bool:
+    """A hidden weight counts twice, as it must go elsewhere. 0.6 pays for 0.1 + 0.2, rounding aside."""
+    return 2 * weight <= budget * (1 + 1e-12)
 
 
 def affordable(row: Row, candidates: Iterable[int], budget: float) -> list[int]:
@@ -19,7 +23,7 @@ def affordable(row: Row, candidates: Iterable[int], budget: float) -> list[int]:
     hidden, weight = [], 0.0
     for j in sorted(candidates, key=row.__getitem__):
         weight += row[j]
-        if 2 * weight > budget * _ROUNDING:
+        if not pays_for(budget, weight):
             break
         hidden.append(j)
     return hidden

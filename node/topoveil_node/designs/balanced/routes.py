@@ -9,7 +9,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from topoveil_node.designs.balanced.tree import Tree, join
-from topoveil_node.program import Exchange, Local, Steps
+from topoveil_node.program import Exchange, Steps
+from topoveil_node.secret import Secret
 
 ROUNDS_A_HALVING = 2
 
@@ -28,12 +29,12 @@ class Way:
     merit: float  # decides among ways by which the wave arrives at once
 
 
-def descent(local: Local, pi: float, peer_pi: float) -> int:
+def descent(secret: Secret, pi: float, peer_pi: float) -> int:
     """The delay for stepping down to a node of much less pi, which can relay little flow.
 
     The secret factor keeps ratios such as exactly 2 off the thresholds, where rounding would decide.
     """
-    halvings = math.frexp(peer_pi / pi / (1.1 + local.secret.uniform("descent")))[1] - 1
+    halvings = math.frexp(peer_pi / pi / (1.1 + secret.uniform("descent")))[1] - 1
     return ROUNDS_A_HALVING * max(halvings, 0)
 
 

@@ -38,7 +38,14 @@ class Tree:
         return (yield from self.spread(kind, (yield from self.gather(kind, own, fold))))
 
 
+def pick(
+    kind: str, chosen: Collection[int | None], among: Collection[int], hear: Collection[int]
+) -> Steps[tuple[int, ...]]:
+    """Tell each of `among` whether it is chosen. Returns those of `hear` that chose this node."""
+    heard = yield Exchange(kind, {j: (float(j in chosen),) for j in among}, hear)
+    return tuple(sorted(i for i, (chose,) in heard.items() if chose))
+
+
 def join(parent: int | None, uppers: Collection[int], lowers: Collection[int]) -> Steps[Tree]:
-    """Tell each possible parent whether it is the one, and hear the same from each possible child."""
-    heard = yield Exchange("join", {j: (float(j == parent),) for j in uppers}, lowers)
-    return Tree(parent, tuple(sorted(i for i, (chosen,) in heard.items() if chosen)))
+    """The parent is one of `uppers`, and the children are among `lowers`."""
+    return Tree(parent, (yield from pick("join", {parent}, uppers, lowers)))

@@ -5,72 +5,95 @@ an edge is the listener's pi times its weight, and pi is kept exactly when every
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from decimal import Decimal
+from typing import NamedTuple, TypeAlias
 
 from topoveil_node.designs.balanced.keeping import Kept
-from topoveil_node.designs.balanced.routes import Routes
+from topoveil_node.designs.balanced.routes import Routes, Way, descent, find_routes
+from topoveil_node.designs.balanced.stationary import stationary
+from topoveil_node.designs.balanced.survey import Survey
 from topoveil_node.designs.balanced.tree import Tree
-from topoveil_node.designs.balanced.wide import ZERO, Trade, WideSteps
-from topoveil_node.program import Exchange, Row, Steps
-from topoveil_node.secret import Secret
+from topoveil_node.designs.balanced.wide import DIGITS, ZERO, Decimals, WideSteps, with_digits
+from topoveil_node.program import Exchange, Local, Row, Steps
 
-SWEEPS = 10
-DIAGONAL = 0.2  # the self-loop before scaling
-LEAST_DIAGONAL = 0.05
-MOST_TAKEN = 0.7  # of an edge's flow, to settle an imbalance
+SWEEPS = 12
+DIAGONAL = 0.15  # the self-loop before scaling
+LEAST_DIAGONAL = 0.05  # and after it
+OVERLOAD = 20  # beyond this, routing the imbalance costs more rounds than solving for it
 
-
-@dataclass
-class Flows:
-    """The flows on the node's kept edges. Both ends of an edge hold the same number."""
-
-    senders: dict[int, Decimal]
-    listeners: dict[int, Decimal]
-
-    def imbalance(self) -> Decimal:
-        return sum(self.senders.values(), ZERO) - sum(self.listeners.values(), ZERO)
+Flows: TypeAlias = dict[int, Decimal]  # by neighbour; both ends of an edge hold the same number
 
 
-def draw(secret: Secret, pi: float, kept: Kept) -> tuple[Row, float]:
-    flows = {
-        j: min(pi, pi_j) * (0.6 + 0.8 * secret.uniform("weight", j)) / len(kept.senders)
-        for j, pi_j in kept.senders.items()
-    }
-    return flows, pi * DIAGONAL
+class _Loads(NamedTuple):
+    """The extremes, over all nodes, of the sum of a row's weights off the diagonal."""
+
+    highest: Decimal
+    lowest: Decimal
 
 
-def scale(pi: float, kept: Kept, flows: Row, own: float) -> Steps[Flows]:
-    """Scale rows and columns in turn towards sums of pi (Sinkhorn), which brings the flows near balance."""
-    listeners = tuple(kept.listeners)
+def fresh_row(local: Local, survey: Survey, kept: Kept) -> Steps[Row]:
+    pi, secret = survey.pi, local.secret
+    local = replace(local, row=dict.fromkeys(kept.senders, 1.0), listeners=tuple(kept.listeners))
+
+    def ways(peers: dict[int, float]) -> dict[int, Way]:
+        return {j: Way(descent(secret, pi, p), p * (1 + secret.uniform("way", j))) for j, p in peers.items()}
+
+    routes = yield from find_routes(survey.is_hub, ways(kept.senders), ways(kept.listeners))
+    drawn = {j: min(pi, p) * (0.6 + 0.8 * secret.uniform("weight", j)) for j, p in kept.senders.items()}
+    row, column = yield from _scale(pi, {j: f / len(drawn) for j, f in drawn.items()}, local.listeners)
+    flows = yield from with_digits(DIGITS + survey.decades, _settle(row, column, routes))
+    weights = {j: float(flow) / pi for j, flow in flows.items()}
+    loads = yield from with_digits(DIGITS, _loads(weights, routes))
+    if loads.highest > OVERLOAD:
+        x = yield from stationary(replace(local, row=row), routes.outward)
+        solved = {j: float(x) * flow / pi for j, flow in row.items()}
+        solved_loads = yield from with_digits(DIGITS, _loads(solved, routes))
+        if solved_loads.lowest / solved_loads.highest > loads.lowest / loads.highest:
+            weights, loads = solved, solved_loads
+    weights = {j: weight / float(loads.highest) * (1 - LEAST_DIAGONAL) for j, weight in weights.items()}
+    return dict(sorted({**weights, local.node: 1 - math.fsum(weights.values())}.items()))
+
+
+def _scale(pi: float, row: Row, listeners: tuple[int, ...]) -> Steps[tuple[Row, Row]]:
+    """Scale rows and columns of flow in turn towards sums of pi (Sinkhorn), which brings them near balance.
+
+    Returns the flows to this node's senders, and from its listeners.
+    """
+    own = pi * DIAGONAL
     for sweep in range(SWEEPS + 1):
-        factor = pi / math.fsum([own, *flows.values()])
-        flows, own = {j: flow * factor for j, flow in flows.items()}, own * factor
-        column = yield Exchange("row", {j: (flow,) for j, flow in flows.items()}, listeners)
+        overshoot = 0 < sweep < SWEEPS - 1
+        factor = _factor(pi / math.fsum([own, *row.values()]), overshoot)
+        row, own = {j: flow * factor for j, flow in row.items()}, own * factor
+        heard = yield Exchange("row", {j: (flow,) for j, flow in row.items()}, listeners)
+        column = {i: flow for i, (flow,) in heard.items()}
         if sweep < SWEEPS:
-            factor = pi / math.fsum([own, *(flow for (flow,) in column.values())])
-            factors = yield Exchange("column", dict.fromkeys(listeners, (factor,)), tuple(flows))
-            flows, own = {j: flow * factors[j][0] for j, flow in flows.items()}, own * factor
-    return Flows(
-        {j: Decimal(flow) for j, flow in flows.items()}, {i: Decimal(column[i][0]) for i in listeners}
-    )
+            factor = _factor(pi / math.fsum([own, *column.values()]), overshoot)
+            factors = yield Exchange("column", dict.fromkeys(listeners, (factor,)), tuple(row))
+            row, own = {j: flow * factors[j][0] for j, flow in row.items()}, own * factor
+    return row, column
 
 
-def settle(flows: Flows, routes: Routes) -> WideSteps[None]:
-    """Balance every node exactly, by passing its imbalance to the hub."""
-    inward = routes.inward, flows.listeners, flows.senders
-    outward = routes.outward, flows.senders, flows.listeners
-    for most in PASSES:
-        yield from _pass_up(*inward, Decimal(most[0]))
-        yield from _pass_up(*outward, Decimal(most[1]))
+def _factor(exact: float, overshoot: bool) -> float:
+    """Going too far spreads a correction across a wide network in fewer sweeps."""
+    root = math.sqrt(min(max(exact, 0.5), 2.0)) if overshoot else 1.0
+    return exact * root * math.sqrt(root)
 
 
-PASSES = [(0.5, 0.5), (0, 0)]
+def _settle(row: Row, column: Row, routes: Routes) -> WideSteps[Flows]:
+    """Balance every node exactly: surplus goes to the hub by one tree, and deficit by the other.
+
+    A first pass may also lower the trees' flows, so that the two cancel on the way where they can.
+    """
+    senders, listeners = ({j: Decimal(flow) for j, flow in side.items()} for side in (row, column))
+    for most_taken in (0.5, 0):
+        yield from _pass_up(routes.inward, listeners, senders, Decimal(most_taken))
+        yield from _pass_up(routes.outward, senders, listeners, Decimal(most_taken))
+    return senders
 
 
-def _pass_up(
-    tree: Tree, upper: dict[int, Decimal], lower: dict[int, Decimal], most_taken: Decimal
-) -> WideSteps[None]:
+def _pass_up(tree: Tree, upper: Flows, lower: Flows, most_taken: Decimal) -> WideSteps[None]:
+    """Change the flow on the edge to the parent, one of `upper`, until these sum to as much as `lower`."""
     for child, (flow,) in (yield from tree.listen_below("settle", 1)).items():
         lower[child] = flow
     if tree.parent is not None:
@@ -79,10 +102,12 @@ def _pass_up(
         yield from tree.tell_above("settle", (upper[tree.parent],))
 
 
-def finish(node: int, pi: float, flows: Flows, routes: Routes) -> WideSteps[Row]:
-    load = sum(flows.senders.values(), ZERO) / Decimal(pi) / Decimal(1 - LEAST_DIAGONAL)
-    highest = yield from routes.inward.gather("load", (load,), lambda *loads: max(loads))
-    (load,) = yield from routes.outward.spread("scale", highest)
-    row = {j: float(flow / Decimal(pi) / load) for j, flow in flows.senders.items()}
-    row[node] = 1 - math.fsum(row.values())
-    return dict(sorted(row.items()))
+def _loads(weights: Row, routes: Routes) -> WideSteps[_Loads]:
+    """No node has the result before every node has come this far, so it is also set-up's closing barrier."""
+
+    def fold(*parts: Decimals) -> Decimals:
+        return max(highest for highest, _ in parts), min(lowest for _, lowest in parts)
+
+    load = +Decimal(math.fsum(weights.values()))
+    extremes = yield from routes.inward.gather("load", (load, load), fold)
+    return _Loads(*(yield from routes.outward.spread("scale", extremes)))
