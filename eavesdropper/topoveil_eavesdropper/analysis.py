@@ -11,6 +11,7 @@ from topoveil.trace import Trace
 from topoveil_eavesdropper.attacks import best_supported, run_attacks
 from topoveil_eavesdropper.attacks.closed_rows import closed_rows
 from topoveil_eavesdropper.confidence import Confidence, confidence_in
+from topoveil_eavesdropper.diagnosis import objection_to
 from topoveil_eavesdropper.estimate import Estimate
 from topoveil_eavesdropper.log import Log, affordable
 from topoveil_eavesdropper.subspace import Realisation, identify
@@ -42,7 +43,7 @@ class Findings:
 
     @cached_property
     def confidence(self) -> Confidence | None:
-        return confidence_in(self.best) if self.best else None
+        return confidence_in(self.best, objection_to(self.best, self.log)) if self.best else None
 
     def summary(self) -> dict[str, Any]:
         found, best, sure = self.subspace, self.best, self.confidence

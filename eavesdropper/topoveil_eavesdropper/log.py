@@ -51,7 +51,17 @@ class Log:
         lengths = np.array([len(epoch) for epoch in epochs])
         epoch = np.repeat(np.arange(len(epochs)), lengths)
         rounds = np.arange(len(states)) - (np.cumsum(lengths) - lengths)[epoch]
-        return cls(states / scale, epoch, rounds, scale, step, max(step / math.sqrt(12), EPSILON))
+        log = cls(states / scale, epoch, rounds, scale, step, max(step / math.sqrt(12), EPSILON))
+        return log._split_at_restarts() if len(epochs) == 1 and log.n > 2 and len(states) > 3 else log
+
+    def _split_at_restarts(self) -> "Log":
+        """Averaging never widens the spread, so a leap back to its first size starts an unmarked epoch."""
+        spread = np.nan_to_num(self.spread)
+        recent = np.maximum.reduce([spread[2:-1], spread[1:-2], spread[:-3]])
+        leaps = (spread[3:] > np.maximum(8 * recent, spread.max() / 4)) & self.complete[2:-1]
+        starts = np.concatenate([[0], np.flatnonzero(leaps) + 3])
+        epoch = np.searchsorted(starts, self.round, "right") - 1
+        return replace(self, epoch=epoch, round=self.round - starts[epoch])
 
     @property
     def n(self) -> int:

@@ -27,7 +27,7 @@ def lagged(log: Log) -> Estimate | None:
     if not len(rows):
         return None
     earlier, before, after = (log.states[rows + lag] for lag in range(3))
-    W = np.linalg.lstsq(earlier.T @ before, earlier.T @ after, rcond=1e-15)[0].T
+    W = np.linalg.lstsq(earlier.T @ before, earlier.T @ after, rcond=1e-15)[0].T.astype(np.float64)
     return Estimate("lagged", W, off_diagonal(_above_errors(W) & (W > 1e-8)))
 
 

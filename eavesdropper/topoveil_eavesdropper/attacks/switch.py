@@ -13,6 +13,7 @@ import numpy as np
 from topoveil.network import Array
 from topoveil_eavesdropper.estimate import (
     Estimate,
+    Mask,
     Switch,
     cost_of,
     free_weights,
@@ -48,6 +49,16 @@ def switch(log: Log, single: Estimate) -> tuple[Estimate, Estimate] | None:
     if before.cost >= single.cost or np.sqrt(np.square(surprise).mean()) < 2 * before.noise:
         return None
     return before, after
+
+
+def rows_before(log: Log, when: Switch) -> Mask:
+    """The rows of the log that the earlier weights made."""
+    early = log.round <= when.round
+    return (
+        early
+        if when.epoch is None
+        else np.asarray((log.epoch < when.epoch) | (log.epoch == when.epoch) & early)
+    )
 
 
 def _both_sides(early: Regression, late: Regression, when: Switch) -> tuple[Estimate, Estimate]:

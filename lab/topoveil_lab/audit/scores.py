@@ -59,7 +59,7 @@ def er2(estimate: Matrix, W: Matrix) -> float:
 
 
 def precision_recall(claimed: Claim, W: Matrix) -> tuple[float | None, float]:
-    """The share of the claimed edges that are real (None if none is claimed), and of the real ones claimed."""
+    """The share of the claimed edges that are real (None with no claim), and of the real ones claimed."""
     guess, truth, off = _aligned(claimed, W)
     said, real = guess[off] != 0, truth[off] != 0
     hits = int(np.count_nonzero(said & real))
