@@ -2,12 +2,18 @@
 
 import sys
 from collections.abc import Callable
+from typing import Self
 
 
 class TopoveilError(Exception):
     """Shown as one message, with no traceback."""
 
     exit_status = 2
+
+    def with_note(self, note: str) -> Self:
+        """The same error, with a further sentence."""
+        self.args = (f"{str(self).rstrip('.')}. {note}",)
+        return self
 
 
 class InputError(TopoveilError):
@@ -16,6 +22,8 @@ class InputError(TopoveilError):
 
 class DesignError(TopoveilError):
     """The chosen design does not exist for this network."""
+
+    node = 0  # where it was found, when a whole network's set-up is rehearsed
 
 
 class RunError(TopoveilError):

@@ -18,6 +18,14 @@ def label(party: Party) -> str:
     return ROLES.get(party) or f"node-{party}"
 
 
+def party_of(text: str) -> Party | None:
+    """The party with this label, if any."""
+    number = text.removeprefix("node-")
+    if number.isdecimal() and len(number) < 10 and label(int(number)) == text:
+        return int(number)
+    return next((party for party, role in ROLES.items() if role == text), None)
+
+
 @dataclass(frozen=True)
 class Topics:
     """The topics of one deployment. Passing None for a party gives a filter that matches any."""

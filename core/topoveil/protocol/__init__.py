@@ -1,0 +1,1 @@
+"""What parties say to each other, and how each message is made to arrive. Nothing here does I/O."""

@@ -1,0 +1,174 @@
+"""Delivery between two parties, whatever the broker does.
+
+A reader asks for what it lacks, and the writer repairs it on a private topic. A writer keeps each item until
+the reader's receipt covers it, and a reader gives a receipt only for what it can do without after a crash.
+A state's index in its stream is its *step*: ``epoch * (rounds + 1) + round``.
+"""
+
+import math
+from abc import abstractmethod
+
+from topoveil.protocol.machine import Machine
+from topoveil.protocol.messages import (
+    MAX_BATCH,
+    MAX_CONTROLS,
+    RELEASED,
+    Ask,
+    Control,
+    Message,
+    Receipt,
+    Repair,
+    State,
+)
+from topoveil.protocol.pacing import Pacer
+from topoveil.protocol.streams import Inbox, Outbox
+from topoveil.topics import Party
+
+RECEIPT_PERIOD = 32  # items between receipts
+CONTROL_WINDOW = 1024
+
+
+def state_window(bound: int) -> int:
+    """How far a node may run ahead of a receipt. It exceeds any distance, so only losses make it bind."""
+    return bound + 256
+
+
+class Link:
+    """What one party knows of one other."""
+
+    __slots__ = ("acked", "controls", "controls_acked", "heard", "peer", "sent", "states")
+
+    def __init__(self, peer: Party) -> None:
+        self.peer = peer
+        self.heard = -math.inf  # when its last message came
+        self.states: Inbox[float] | None = None  # its states, for as long as they are needed
+        self.controls: Inbox[Control] = Inbox(CONTROL_WINDOW)
+        self.sent: Outbox[Control] = Outbox()
+        self.acked = RELEASED  # its receipt for our states; RELEASED if it does not read them
+        self.controls_acked = 0
+
+
+class Correspondent(Machine):
+    """A party that keeps links."""
+
+    def __init__(self, party: Party, timeout: float, rounds: int = 0) -> None:
+        super().__init__(party)
+        self.timeout = timeout
+        self.links: dict[Party, Link] = {}
+        self.published: Outbox[float] = Outbox()
+        self.pacer = Pacer(timeout)
+        self._stride = rounds + 1
+        self._awake = 0.0  # since when this party has been able to hear
+
+    @abstractmethod
+    def advance(self, link: Link, now: float) -> None:
+        """Something new has come from `link`."""
+
+    def receipted(self, link: Link, now: float) -> None:
+        """A receipt has come from `link`."""
+
+    @abstractmethod
+    def receipt(self, link: Link) -> Receipt:
+        """Make safe what has been taken from `link`, and say how much that is."""
+
+    @abstractmethod
+    def notice(self, link: Link, message: Message, now: float) -> None:
+        """A message that belongs to no stream."""
+
+    def start(self, now: float) -> None:
+        self._awake = self.pacer.since = self.deadline = now
+
+    def receive(self, sender: Party, message: Message, now: float) -> None:
+        link = self.links.get(sender)
+        if link is None:
+            self.tally["bad"] += 1
+            return
+        link.heard = now
+        if type(message) is State:
+            self._on_state(link, message, now)
+        elif type(message) is Control:
+            self._on_control(link, message, now)
+        elif type(message) is Receipt:
+            self._on_receipt(link, message, now)
+        elif type(message) is Ask:
+            self.answer(link, message)
+        elif type(message) is Repair:
+            self._on_repair(link, message, now)
+        else:
+            self.notice(link, message, now)
+
+    def tell(self, link: Link, kind: str, numbers: tuple[float, ...], clock: int = 0) -> None:
+        """Send a control message that will arrive."""
+        message = Control(link.sent.end, kind, clock, numbers)
+        link.sent.items.append(message)
+        self.outgoing.append((link.peer, message))
+
+    def ask(self, link: Link, stamp: float = 0.0, urgent: bool = False, greeting: bool = False) -> None:
+        state = link.states.first_missing() if link.states else RELEASED
+        self.outgoing.append((link.peer, Ask(state, link.controls.first_missing(), stamp, urgent, greeting)))
+
+    def answer(self, link: Link, ask: Ask) -> None:
+        values = self.published.since(ask.state, MAX_BATCH) if link.acked < RELEASED else []
+        controls = link.sent.since(ask.control, MAX_CONTROLS)
+        if values or controls:
+            self.outgoing.append((link.peer, Repair(ask.state, tuple(values), tuple(controls), ask.stamp)))
+        if ask.urgent:
+            self.acknowledge(link)
+        if ask.greeting:
+            self.ask(link)
+
+    def acknowledge(self, link: Link) -> None:
+        self.outgoing.append((link.peer, self.receipt(link)))
+
+    def wake(self, now: float) -> None:
+        """Forgive all silence so far: it may have been this party that could not hear."""
+        self._awake = now
+
+    def wake_if_frozen(self, now: float) -> None:
+        if now - self.deadline > self.timeout / 4:
+            self.wake(now)
+
+    def silence(self, link: Link, now: float) -> float:
+        """For how long `link` has said nothing, while this party was waiting and able to hear."""
+        return now - max(link.heard, self._awake, self.pacer.since)
+
+    def _on_state(self, link: Link, message: State, now: float) -> None:
+        inbox = link.states
+        if inbox is None:
+            return
+        step = message.epoch * self._stride + message.round
+        if message.round < self._stride and inbox.put(step, message.value):
+            self._after_item(link, step == inbox.next, inbox.ready(), len(inbox.items), now)
+        elif message.round >= self._stride or not inbox.fits(step):
+            self.tally["bad"] += 1
+
+    def _on_control(self, link: Link, message: Control, now: float) -> None:
+        inbox = link.controls
+        if inbox.put(message.sequence, message):
+            self._after_item(link, message.sequence == inbox.next, inbox.ready(), len(inbox.items), now)
+        elif not inbox.fits(message.sequence):
+            self.tally["bad"] += 1
+
+    def _after_item(self, link: Link, awaited: bool, ready: bool, held: int, now: float) -> None:
+        if awaited:
+            self.advance(link, now)
+        elif not ready and held % 8 == 1:  # a later item shows that one was lost
+            self.ask(link, now)
+
+    def _on_receipt(self, link: Link, receipt: Receipt, now: float) -> None:
+        link.acked = max(link.acked, receipt.states)
+        link.controls_acked = max(link.controls_acked, receipt.controls)
+        link.sent.forget(link.controls_acked)
+        self.receipted(link, now)
+
+    def _on_repair(self, link: Link, repair: Repair, now: float) -> None:
+        new = [link.controls.put(message.sequence, message) for message in repair.controls]
+        if link.states:
+            new += [link.states.put(step, value) for step, value in enumerate(repair.values, repair.first)]
+        if not any(new):
+            return
+        if 0 < repair.stamp <= now:
+            self.pacer.repaired(now - repair.stamp)
+        self.advance(link, now)
+        if len(repair.values) == MAX_BATCH or len(repair.controls) == MAX_CONTROLS:
+            self.ask(link)

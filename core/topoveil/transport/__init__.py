@@ -1,0 +1,1 @@
+"""Connects a party's state machine to an MQTT broker."""
