@@ -44,7 +44,10 @@ class Exchange:
     kind: str
     send: Mapping[int, Numbers] = field(default_factory=dict)
     hear: Collection[int] = ()
-    size: int = 1  # how many numbers each heard message holds
+    size: int | None = 1  # how many numbers each heard message holds; None for any number
+
+    def expects(self, kind: str, numbers: Numbers) -> bool:
+        return kind == self.kind and self.size in (None, len(numbers))
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from topoveil.errors import DesignError
 from topoveil_node.program import Design, Exchange, Local, Numbers, Program
 
 
@@ -29,7 +30,7 @@ def rehearse(program: Program, nodes: Sequence[Local]) -> Rehearsal:
         heard = {}
         for peer in exchange.hear:
             clock, kind, heard[peer] = queues[peer, node].popleft()
-            if (kind, len(heard[peer])) != (exchange.kind, exchange.size):
+            if not exchange.expects(kind, heard[peer]):
                 raise AssertionError(f"node {node} expected {exchange.kind!r} from {peer}, not {kind!r}")
             clocks[node] = max(clocks[node], clock + 1)
         return heard
@@ -44,6 +45,9 @@ def rehearse(program: Program, nodes: Sequence[Local]) -> Rehearsal:
         except StopIteration as end:
             designs[node] = end.value
             continue
+        except DesignError as error:
+            error.node = node
+            raise
         for peer, numbers in waiting[node].send.items():
             if peer not in neighbours[node]:
                 raise AssertionError(f"node {node} has no link to {peer}")

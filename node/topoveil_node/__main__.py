@@ -1,0 +1,84 @@
+"""The `topoveil-node` command."""
+
+import argparse
+import asyncio
+import sys
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from topoveil.errors import InputError, TopoveilError, exit_status_of
+from topoveil.processes import raise_open_files
+from topoveil.transport.config import read_config
+from topoveil.transport.driver import Driver
+from topoveil.transport.program import add_party_options, on_termination, report_health, run_loop
+from topoveil_node.config import NodeConfig, Settings
+from topoveil_node.program import Design
+from topoveil_node.progress import Agreed
+from topoveil_node.shell import Shell
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="topoveil-node",
+        description="Run a node from the configuration file that `topoveil deploy` wrote.",
+    )
+    parser.add_argument("config", nargs="+", type=Path, metavar="CONFIG", help="several run in one process")
+    add_party_options(parser)
+    args = parser.parse_args(argv)
+    return exit_status_of("topoveil-node", lambda: run_loop(_run_all(args)))
+
+
+async def _run_all(args: argparse.Namespace) -> None:
+    raise_open_files(3 * len(args.config) + 32)
+    shells = [_shell(path, args) for path in args.config]
+    drivers = [shell.driver for shell in shells]
+    on_termination(partial(_stop_all, drivers))
+    report_health(args.health_file, drivers)
+    tasks = [asyncio.create_task(shell.run()) for shell in shells]
+    failures = []
+    for task in asyncio.as_completed(tasks):
+        try:
+            await task
+        except TopoveilError as error:  # the other nodes of this process may be able to go on
+            failures.append(error)
+    if failures:
+        raise failures[0]
+
+
+def _stop_all(drivers: list[Driver]) -> None:
+    for driver in drivers:
+        driver.stop()
+
+
+def _shell(path: Path, args: argparse.Namespace) -> Shell:
+    config = read_config(path, NodeConfig, args.run)
+    settings = config.settings
+    if settings.epochs is None or len(settings.values) != settings.epochs:
+        raise InputError(
+            f"{path} does not hold a value for each epoch. "
+            "Add them to `values`, or give readings from a program through topoveil_node.sensor."
+        )
+    shell = Shell(config, path.parent, (lambda _: None) if args.quiet else partial(_narrate, settings))
+    if not args.quiet:
+        resumed = shell.node.row is not None or shell.node.setup.count
+        _say(settings, "resumes from its journal" if resumed else f"starts the {settings.design} design")
+    return shell
+
+
+def _narrate(settings: Settings, news: Design | Agreed) -> None:
+    if isinstance(news, Agreed):
+        _say(settings, f"ends epoch {news.epoch} at {news.value:.10g}")
+        return
+    if news.root == settings.node:
+        _say(settings, "won the election and is the root")
+    senders, kept = (len(row.keys() - {settings.node}) for row in (settings.row, news.row))
+    _say(settings, f"has its design in force: it listens to {kept} of its {senders} senders")
+
+
+def _say(settings: Settings, text: str) -> None:
+    print(settings.name(settings.node), text, file=sys.stderr, flush=True)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
