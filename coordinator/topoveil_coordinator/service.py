@@ -1,0 +1,94 @@
+"""The coordinator's configuration, and the design that it keeps across restarts."""
+
+import os
+from hashlib import blake2b
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+from topoveil.errors import InputError
+from topoveil.network import Network
+from topoveil.transport.config import Config, Section
+from topoveil_coordinator.designs import design
+
+FORMAT = 1
+Rows = tuple[dict[int, float], ...]
+
+
+class Settings(Section, frozen=True, kw_only=True):
+    names: Annotated[tuple[str, ...], Meta(min_length=2)]
+    rows: Rows  # of W
+    design: str
+    observed: tuple[int, ...]
+    max_slowdown: float
+    secret: bytes  # draws every free weight
+    timeout: Annotated[float, Meta(gt=0)] = 120.0  # how long the nodes may stay silent
+
+    def __post_init__(self) -> None:
+        nodes = range(len(self.names))
+        if len(self.rows) != len(nodes) or not all(row and all(j in nodes for j in row) for row in self.rows):
+            raise ValueError("`rows` must hold a row for each name, keyed by node numbers")
+
+    def fingerprint(self) -> str:
+        inputs = (self.rows, self.design, self.observed, self.max_slowdown, self.secret)
+        return blake2b(msgspec.json.encode(inputs), digest_size=16).hexdigest()
+
+
+class CoordinatorConfig(Config, frozen=True, kw_only=True):
+    settings: Settings
+    journal: str = "journal"  # a folder; a relative path starts at the configuration file
+
+
+class KeptDesign(msgspec.Struct, frozen=True):
+    format: int
+    rows: Rows  # of W + K
+    facts: dict[str, object]
+
+
+def make_design(settings: Settings) -> KeptDesign:
+    network = Network.from_rows(settings.names, settings.rows)
+    found = design(
+        settings.design,
+        network,
+        observed=settings.observed,
+        max_slowdown=settings.max_slowdown,
+        seed=int.from_bytes(settings.secret),
+    )
+    return KeptDesign(FORMAT, tuple(map(found.effective.row, range(network.n))), found.facts)
+
+
+def keep_design(settings: Settings, folder: Path, kept: KeptDesign) -> None:
+    """Each new design exposes new edges, and solvers differ between versions: so a design is made once."""
+    path = _path(settings, folder)
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with open(
+            path.with_suffix(".draft"), "wb", opener=lambda name, flags: os.open(name, flags, 0o600)
+        ) as file:
+            file.write(msgspec.json.encode(kept))
+            file.flush()
+            os.fsync(file.fileno())
+        path.with_suffix(".draft").replace(path)
+    except OSError as error:
+        raise InputError(f"cannot keep the design in {folder}: {error.strerror}. Set `journal`.") from None
+
+
+def load_or_design(settings: Settings, folder: Path) -> KeptDesign:
+    path = _path(settings, folder)
+    if not path.exists():
+        keep_design(settings, folder, make_design(settings))
+    try:
+        kept = msgspec.json.decode(path.read_bytes(), type=KeptDesign)
+    except (OSError, msgspec.DecodeError) as error:
+        raise InputError(f"cannot read the design in {path}: {error}. Restore it, or remove it.") from None
+    if kept.format != FORMAT:
+        raise InputError(
+            f"{path} has format {kept.format}, and this topoveil reads {FORMAT}. Upgrade topoveil."
+        )
+    return kept
+
+
+def _path(settings: Settings, folder: Path) -> Path:
+    return folder / f"design-{settings.fingerprint()}.json"
