@@ -1,0 +1,1 @@
+"""Fault injection: what `--fault` means, and striking each fault at its moment."""

@@ -1,0 +1,40 @@
+"""What became of a run that went on without some of its nodes."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from topoveil.spectra import stationary
+from topoveil_lab.naming import listed
+from topoveil_lab.plan import Plan
+from topoveil_lab.record import Record
+from topoveil_lab.recorder import Recorder
+
+
+def loss_facts(plan: Plan, record: Record, recorder: Recorder) -> dict[str, Any] | None:
+    """None if no node was lost or given up."""
+    dismissed = {(node, peer) for node, peer, _ in recorder.dismissals if peer >= 0}
+    if not recorder.lost and not dismissed:
+        return None
+    network = plan.network
+    survivors = [node for node in range(network.n) if node not in recorder.lost]
+    edges = [edge for edge in record.effective.edges - dismissed if recorder.lost.isdisjoint(edge)]
+    ends = np.array(edges, dtype=np.int32).reshape(-1, 2).T
+    kept = csr_array((np.ones(len(edges)), tuple(ends)), shape=(network.n, network.n))
+    parts = int(connected_components(kept[survivors][:, survivors], connection="strong")[0])
+    finals = np.array([epoch[-1, survivors] for epoch in record.states.epochs])
+    moved = float(np.abs(finals - (plan.values @ stationary(network.W))[:, None]).max())
+    disagreement = float(np.ptp(finals, axis=1).max())
+    without = listed(network.names[node] for node in sorted(recorder.lost | {peer for _, peer in dismissed}))
+    outcome = f"the kept graph fell apart into {parts} parts, and " if parts > 1 else ""
+    return {
+        "survivors": len(survivors),
+        "fell_apart": parts > 1,
+        "parts": parts,
+        "value_moved": moved,
+        "disagreement": disagreement,
+        "text": f"The run went on without {without}: {outcome}the value moved by up to {moved:.3g}, "
+        f"with the survivors {disagreement:.2g} apart.",
+    }

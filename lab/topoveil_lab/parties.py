@@ -1,0 +1,91 @@
+"""What each party is told of a plan. A node gets only its own share, and the eavesdropper nothing of W."""
+
+from typing import Any
+
+from topoveil.topics import COORDINATOR, EAVESDROPPER, Party
+from topoveil.transport.config import Config, Login
+from topoveil_coordinator.service import CoordinatorConfig
+from topoveil_eavesdropper import listener
+from topoveil_lab.faults.specs import Outage
+from topoveil_lab.plan import Plan
+from topoveil_lab.recorder import Recorder
+from topoveil_node import config
+
+KILLED_FOR_GOOD = "it was killed, and not restarted"
+
+
+def start_timeout(plan: Plan) -> float:
+    """How long a party may take to be heard for the first time. Starting many processes takes a while."""
+    return plan.options.timeout + (0 if plan.options.runtime == "sim" else 30)
+
+
+def patient_timeout(plan: Plan) -> float:
+    """For waits that must outlast any stall: the recorder sees more, so it should judge first."""
+    return 4 * start_timeout(plan)
+
+
+def straggling(plan: Plan) -> float:
+    """How long a message can still be on its way."""
+    return 0.25 + (plan.weather.longest_delay if plan.weather else 0)
+
+
+def config_of(plan: Plan, party: Party, login: Login, run: str) -> Config:
+    """A party's configuration file, for a run on one machine: a crash can befall it, but no power cut."""
+    shared: dict[str, Any] = {"run": run, "broker": login, "weather": plan.weather}
+    if party >= 0:
+        return config.NodeConfig(settings=node_settings(plan, party), fsync=False, **shared)
+    if party == COORDINATOR:
+        return CoordinatorConfig(settings=plan.coordinator_settings(patient_timeout(plan)), **shared)
+    if party == EAVESDROPPER:
+        return listener.EavesdropperConfig(settings=eavesdropper_settings(plan), **shared)
+    return Config(**shared)
+
+
+def node_settings(plan: Plan, node: int) -> config.Settings:
+    network, options = plan.network, plan.options
+    known = sorted({node, *network.senders[node], *network.listeners[node]})
+    return config.Settings(
+        node=node,
+        names={j: network.names[j] for j in known},
+        row=network.row(node),
+        listeners=network.listeners[node],
+        secret=plan.secrets[node],
+        design=options.design,
+        budget=float(options.budget),
+        bound=network.n,
+        hops=plan.hops,
+        rounds=plan.rounds,
+        plain_rounds=plan.plain_rounds,
+        epochs=plan.epochs,
+        values=tuple(plan.values[:, node].tolist()),
+        timeout=options.timeout,
+        start_timeout=patient_timeout(plan),
+        on_loss="continue" if options.on_loss == "continue" else "stop",
+        breakpoints=_breakpoints(plan, node),
+    )
+
+
+def eavesdropper_settings(plan: Plan) -> listener.Settings:
+    return listener.Settings(
+        observed={node: plan.network.names[node] for node in plan.observed},
+        bound=plan.network.n,
+        epochs=plan.epochs,
+        rounds=plan.rounds,
+        timeout=patient_timeout(plan),
+    )
+
+
+def make_recorder(plan: Plan) -> Recorder:
+    options = plan.options
+    go_on = options.on_loss == "continue"
+    return Recorder(plan.network.names, plan.epochs, plan.rounds, options.timeout, start_timeout(plan), go_on)
+
+
+def _breakpoints(plan: Plan, node: int) -> tuple[config.Breakpoint, ...]:
+    found = []
+    for place, fault in enumerate(plan.faults):
+        if isinstance(fault, Outage) and fault.trigger == node and fault.at is None:
+            step = fault.epoch * (plan.rounds + 1) + (fault.round or 0)
+            position = step if fault.setup is None else fault.setup
+            found.append(config.Breakpoint(id=place, setup=fault.setup is not None, position=position))
+    return tuple(found)

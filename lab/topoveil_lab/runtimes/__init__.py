@@ -1,0 +1,1 @@
+"""The places where a plan can run. Each module has `execute(plan, progress) -> Outcome`."""
