@@ -46,7 +46,7 @@ def explain_components(names: Sequence[str], W: csr_array) -> str:
         "so some values never reach some nodes."
     ]
     lines += [
-        f"{what}: {listed(names[i] for i in np.flatnonzero(members))}."
+        f"{what}: {listed(names[i] for i in np.flatnonzero(members).tolist())}."
         for what, members in groups.items()
         if members.any()
     ]

@@ -100,15 +100,10 @@ def _as_given(A: csr_array, notes: list[str], *, cut: bool) -> csr_array:
     if not off.any():
         notes.append("The matrix is row-stochastic, and is used as it is.")
         return A
-    cause = "without the nodes left out" if cut else "only within rounding"
-    notes.append(
-        f"Rescaled {counted(int(off.sum()), 'row')} to sum to 1: {cause}, "
-        f"they were off by up to {np.abs(sums - 1).max():.2g}."
-        if cut
-        else f"Rescaled {counted(int(off.sum()), 'row')} that summed to 1 {cause} "
-        f"(off by up to {np.abs(sums - 1).max():.2g})."
-    )
-    if np.abs(A.sum(axis=0) - 1).max() < 1e-9 < np.abs(sums - 1).max():
+    cause = "no longer summed to 1 without the nodes left out" if cut else "summed to 1 only within rounding"
+    worst = np.abs(sums - 1).max()
+    notes.append(f"Rescaled {counted(int(off.sum()), 'row')} that {cause} (off by up to {worst:.2g}).")
+    if np.abs(A.sum(axis=0) - 1).max() < 1e-9 < worst:
         notes.append("The columns sum to 1 exactly: if the matrix is column-stochastic, use --transpose.")
     return _divided(A, np.where(off, sums, 1))
 

@@ -1,0 +1,67 @@
+"""Graph and array formats, and telling them apart by content: a file's extension is often no guide.
+
+Each reader is imported when it is needed, so that a CSV file loads no other format's library.
+"""
+
+import re
+from importlib import import_module
+
+from topoveil.errors import InputError
+from topoveil.files.options import ReadOptions
+from topoveil.files.source import Source
+from topoveil.graph import Graph
+
+_READERS = {
+    "graphml": "markup.read_markup",
+    "gexf": "markup.read_markup",
+    "gml": "gml.read_gml",
+    "json": "node_link.read_node_link",
+    "pajek": "pajek.read_pajek",
+    "dot": "dot.read_dot",
+    "mtx": "arrays.read_matrix_market",
+    "mat": "arrays.read_matlab",
+    "npy": "arrays.read_numpy",
+}
+_OPENINGS = {
+    "graphml": r"<(?:\?xml|!--|!doctype|(?:\w+:)?(?:graphml|gexf|html)\b)",
+    "json": r'\{\s*["}]|\[\s*(?:[\[{\]]|\Z)',
+    "pajek": r"\*(?:vertices|network)\b",
+    "gml": r'(?:\w+\s+(?:"[^"]*"|[\d.]+)\s+){0,5}graph\s*\[',
+    "dot": r'(?:strict\s+)?(?:di)?graph\b\s*(?:"[^"]*"|[^\s{,;]+)?\s*\{',
+}
+_COMMENTS = re.compile(r"(?:\s|(?:#|%|//)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
+
+
+def read_file(source: Source, options: ReadOptions) -> Graph:
+    kind = options.format or _format_of(source)
+    if kind not in _READERS:
+        from topoveil.files.tables.kinds import read_tabular
+
+        return read_tabular(source, options)
+    arrays = kind in ("mat", "npy")
+    unusable = {
+        "--radius": options.radius is not None and not arrays,
+        "--select": options.select is not None and not arrays,
+        "--columns": options.columns is not None,
+    }
+    for flag in (flag for flag, given in unusable.items() if given):
+        raise InputError(f"{flag} does not apply to this file's format ({kind}). Leave it out.")
+    module, reader = _READERS[kind].split(".")
+    graph: Graph = getattr(import_module(f"{__name__}.{module}"), reader)(source, options)
+    return graph
+
+
+def _format_of(source: Source) -> str | None:
+    """None for a table."""
+    if source.start.startswith(b"\x93NUMPY"):
+        return "npy"
+    if source.start.startswith(b"PK\x03\x04"):
+        return "npy" if any(name.endswith(".npy") for name in source.archive().namelist()) else None
+    named_mat = source.path.suffix.lower() == ".mat" and b"\x00" in source.start[:4]  # version 4 has no mark
+    if named_mat or re.match(rb"MATLAB \d\.\d MAT-file", source.start):
+        return "mat"
+    text = source.opening()
+    if re.match(r"\s*%+\s*matrixmarket", text, re.IGNORECASE):
+        return "mtx"
+    code = _COMMENTS.sub("", text, count=1)
+    return next((kind for kind, opening in _OPENINGS.items() if re.match(opening, code, re.IGNORECASE)), None)

@@ -1,0 +1,103 @@
+"""Numbers as people and spreadsheets write them.
+
+A table uses one decimal mark. A number such as 1,234 takes its meaning from the table's other
+numbers, and is refused where they do not settle it.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from topoveil.errors import InputError
+from topoveil.wording import shown
+
+_MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "?"})
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_WITH_POINT = re.compile(rf"[-+]?(?:[1-9]\d{{0,2}}(?:,\d{{3}})+|\d+|(?=\.\d))(?:\.\d*)?{_EXPONENT}")
+_WITH_COMMA = re.compile(rf"[-+]?(?:[1-9]\d{{0,2}}(?:\.\d{{3}})+|\d+)(?:,\d+)?{_EXPONENT}")
+_GROUPING_SPACE = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
+_FRACTION = re.compile(r"(-?\d{1,15})/([1-9]\d{0,14})")
+
+
+def _plain(cell: str) -> str:
+    text = _GROUPING_SPACE.sub("", unicodedata.normalize("NFKC", cell).strip().replace("−", "-"))
+    if text.startswith("(") and text.endswith(")"):
+        return f"-{text[1:-1]}"
+    return f"-{text[:-1]}" if text.endswith("-") else text
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    text = _plain(cell).removesuffix("%")
+    return any(form.fullmatch(text) for form in (_WITH_POINT, _WITH_COMMA, _FRACTION))
+
+
+def is_whole(cell: str) -> bool:
+    """Whether it could be a node's number."""
+    return re.fullmatch(r"[0-9]{1,18}", whole(cell)) is not None
+
+
+def whole(cell: str) -> str:
+    """12 for the 12.0 or 1.2e+01 that a table of floats makes of a node's number; other text as it is."""
+    if "." in cell and re.fullmatch(r"\d{1,15}\.0+|\d\.\d+[eE]\+[01]\d", cell) and float(cell).is_integer():
+        return str(int(float(cell)))
+    return cell
+
+
+@dataclass(frozen=True)
+class Numbers:
+    mark: str | None = "."  # the decimal mark; None where the table does not show it
+
+    @classmethod
+    def like(cls, cells: Iterable[str], separator: str) -> "Numbers":
+        marks = set()
+        for text in map(_plain, {cell for cell in cells if "," in cell or "." in cell}):
+            point, comma = _WITH_POINT.fullmatch(text), _WITH_COMMA.fullmatch(text)
+            if bool(point) != bool(comma):
+                marks.add("." if point else ",")
+            elif point and separator == ";" and "," in text:
+                marks.add("likely ,")
+        return cls("." if "." in marks else "," if marks else None)
+
+    def read(self, cell: str, place: str) -> float:
+        """The cell's number; NaN where it is marked as missing."""
+        if is_missing(cell):
+            return math.nan
+        text = _plain(cell)
+        if text.endswith("%") and is_number(text):
+            return self.read(text[:-1], place) / 100
+        if fraction := _FRACTION.fullmatch(text):
+            return int(fraction[1]) / int(fraction[2])
+        point, comma = _WITH_POINT.fullmatch(text), _WITH_COMMA.fullmatch(text)
+        if point and comma and "," in text and self.mark is None:
+            raise InputError(
+                f"{place}: the comma in {shown(cell)} could mark decimals or thousands. "
+                "Write it with a decimal point, or with no comma."
+            )
+        if comma and (self.mark == "," or not point):
+            return float(text.replace(".", "").replace(",", "."))
+        if point or text.lower().lstrip("+-") in ("inf", "infinity"):
+            return float(text.replace(",", ""))
+        raise InputError(f"{place}: {shown(cell)} is not a number. Correct it.")
+
+    def finite(self, cell: str, place: str) -> float:
+        number = self.read(cell, place)
+        if not math.isfinite(number):
+            raise InputError(f"{place}: a finite number is needed, not {shown(cell)}. Fill one in.")
+        return number
+
+    def read_all(self, cells: list[str], place: str) -> list[float]:
+        """`read` for a whole row, and quick where its numbers are plain."""
+        try:
+            if self.mark != ",":
+                return [float(cell or "nan") for cell in cells]
+            if not any("." in cell for cell in cells):
+                return [float(cell.replace(",", ".") or "nan") for cell in cells]
+        except ValueError:
+            pass
+        return [self.read(cell, place) for cell in cells]

@@ -1,0 +1,1 @@
+"""Tables, from text or a workbook, and the networks that they hold."""

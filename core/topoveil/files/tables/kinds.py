@@ -1,0 +1,131 @@
+"""Telling a matrix, a list of edges and a list of positions apart. What could be either is refused."""
+
+from dataclasses import replace
+
+from topoveil.errors import InputError
+from topoveil.files.building import from_matrix
+from topoveil.files.numbers import is_missing, is_number, is_whole, whole
+from topoveil.files.options import ReadOptions
+from topoveil.files.source import Source
+from topoveil.files.tables.edges import WEIGHT_HEADINGS, first_edge_row, headed_columns, read_edges
+from topoveil.files.tables.matrix import Layout, guessed_layout, labelled_layout, read_matrix
+from topoveil.files.tables.positions import headed_positions, read_positions
+from topoveil.files.tables.sheets import read_table
+from topoveil.files.tables.table import Row, Table, keyword
+from topoveil.graph import Graph
+
+_WIDEST_EDGE = 4  # without a header: source, target, weight, time
+
+
+def read_tabular(source: Source, options: ReadOptions) -> Graph:
+    def likely(table: Table) -> bool:
+        if options.radius is not None:
+            return headed_positions(table) is not None
+        return bool(labelled_layout(table) or headed_columns(table))
+
+    return read_table(source, lambda table: _graph(table, options, source), options.select, likely)
+
+
+def _graph(table: Table, options: ReadOptions, source: Source) -> Graph:
+    labelled = labelled_layout(table) if options.header is not False else None
+    layout = labelled or guessed_layout(table, options.header)
+    kind = "positions" if options.radius is not None else options.format
+    kind = kind or ("edges" if options.columns else _kind(table, layout, bool(labelled), options, source))
+    if kind == "edges":
+        return read_edges(table, options, source)
+    if kind == "positions":
+        return read_positions(table, options)
+    names, A = read_matrix(table, layout, source)
+    graph = from_matrix(A, options, names)
+    if layout.header and not layout.row_names and all(map(is_number, layout.header)) and not options.header:
+        return replace(graph, notes=("The first row was taken for the nodes' names.", *graph.notes))
+    return graph
+
+
+def _kind(table: Table, layout: Layout, labelled: bool, options: ReadOptions, source: Source) -> str:
+    body = table.head[layout.start :]
+    square = table.is_short and len(body) == layout.width - layout.row_names
+    headed = options.header is not False
+    if headed and headed_columns(table) and not (labelled and square):
+        return "edges"
+    if labelled and (square or not table.is_short or not table.head[layout.start - 1].cells[0]):
+        return "matrix"
+    if [keyword(cell) for cell in table.head[0].cells[:2]] == ["epoch", "round"]:
+        raise InputError("this is a log of states, not a network. `topoveil attack` reads such logs.")
+    if headed and headed_positions(table) and not (square and _is_stochastic(table, layout)):
+        return "positions"
+    if table.width < 2:
+        raise InputError(
+            "no network was found: the lines do not split into columns, and it is in no other known "
+            "format. Separate the columns by commas, semicolons, tabs or spaces, or give --format."
+        )
+    rows = table.head[first_edge_row(table, options.header) :] or table.head
+    texts = sum(not is_number(row.cell(1)) and not is_missing(row.cell(1)) for row in rows)
+    if texts >= len(rows) / 2 and not (square and all(is_number(row.cells[0]) for row in rows)):
+        return "edges"
+    if any(word in ("asym", "sym", "bip", "Nodes:") for row in table.comments for word in row.cells[:1]):
+        return "edges"
+    if square:
+        return _square_kind(table, layout, rows, source)
+    return _oblong_kind(table, rows, source)
+
+
+def _is_stochastic(table: Table, layout: Layout) -> bool:
+    try:
+        rows = [
+            table.numbers.read_all(row.cells[layout.row_names : layout.width], "")
+            for row in table.head[layout.start :]
+        ]
+    except InputError:
+        return False
+    return any(all(abs(sum(line) - 1) < 0.03 for line in lines) for lines in (rows, zip(*rows, strict=False)))
+
+
+def _square_kind(table: Table, layout: Layout, rows: list[Row], source: Source) -> str:
+    """A few rows of small whole numbers can be a matrix or a list of edges."""
+    pairs = [(whole(row.cell(0)), whole(row.cell(1))) for row in rows]
+    edge_like = len(set(pairs)) == len(pairs) and all(
+        is_whole(a) and is_whole(b) and a != b for a, b in pairs
+    )
+    if not edge_like or table.width > _WIDEST_EDGE or _is_stochastic(table, layout):
+        return "matrix"
+    numbered = layout.row_names or (layout.header is not None and all(map(is_number, layout.header)))
+    weight_last = layout.header is not None and keyword(layout.header[-1]) in WEIGHT_HEADINGS
+    if numbered or weight_last or table.width == 2:
+        return _oblong_kind(table, rows, source)
+    if all(row.cell(i) in ("0", "0.0") for i, row in enumerate(rows)):
+        return "matrix"
+    raise InputError(
+        f"this could be a {len(rows)} x {len(rows)} matrix or a list of {len(rows)} edges. "
+        "Say which, with --format matrix or --format edges."
+    )
+
+
+def _oblong_kind(table: Table, rows: list[Row], source: Source) -> str:
+    """The second column holds numbers here. A "matrix" that is not square is refused when it is read."""
+    first, second = ([whole(row.cell(j)) for row in rows] for j in (0, 1))
+    fractions = any(is_number(cell) and not is_whole(cell.lstrip("+-")) for cell in first + second)
+    if table.width > _WIDEST_EDGE or (table.width > 2 and len(rows) > 2 and {*first, *second} <= {"0", "1"}):
+        return "matrix"
+    one_row_each = len(set(first)) == len(first) > 2
+    if table.width == 2:
+        if fractions:
+            raise InputError(
+                "the two columns hold fractions, so they do not look like edges. For positions give "
+                "--radius; for initial values, --values; for edges after all, --format edges."
+            )
+        return "edges"
+    if fractions:
+        return (
+            "positions" if one_row_each and all(is_whole(c) or not is_number(c) for c in first) else "matrix"
+        )
+    if one_row_each and all(is_number(row.cell(2)) for row in rows):
+        # With a row a node, edges make a ring or a tree: nearly every target has a row of its own.
+        looped = any(a == b for a, b in zip(first, second, strict=True))
+        if table.is_short and (looped or len(set(second) - set(first)) > 1):
+            raise InputError(
+                "each node has one row, so this could be positions (name x y) or weighted edges. "
+                "Give --radius R for positions, or --format edges."
+            )
+        source.note("Each node has one row: if these are positions (name x y), not edges, give --radius.")
+    return "edges"
