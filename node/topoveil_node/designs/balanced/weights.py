@@ -11,15 +11,14 @@ from typing import NamedTuple, TypeAlias
 
 from topoveil_node.designs.balanced.keeping import Kept
 from topoveil_node.designs.balanced.routes import Routes, Way, descent, find_routes
+from topoveil_node.designs.balanced.scaling import near_balance
 from topoveil_node.designs.balanced.stationary import stationary
 from topoveil_node.designs.balanced.survey import Survey
 from topoveil_node.designs.balanced.tree import Tree
 from topoveil_node.designs.balanced.wide import DIGITS, ZERO, Decimals, WideSteps, with_digits
-from topoveil_node.program import Exchange, Local, Row, Steps
+from topoveil_node.program import Local, Row, Steps
 
-SWEEPS = 12
-DIAGONAL = 0.15  # the self-loop before scaling
-LEAST_DIAGONAL = 0.05  # and after it
+LEAST_DIAGONAL = 0.05  # the self-loop of the busiest node
 OVERLOAD = 20  # beyond this, routing the imbalance costs more rounds than solving for it
 
 Flows: TypeAlias = dict[int, Decimal]  # by neighbour; both ends of an edge hold the same number
@@ -40,8 +39,7 @@ def fresh_row(local: Local, survey: Survey, kept: Kept) -> Steps[Row]:
         return {j: Way(descent(secret, pi, p), p * (1 + secret.uniform("way", j))) for j, p in peers.items()}
 
     routes = yield from find_routes(survey.is_hub, ways(kept.senders), ways(kept.listeners))
-    drawn = {j: min(pi, p) * (0.6 + 0.8 * secret.uniform("weight", j)) for j, p in kept.senders.items()}
-    row, column = yield from _scale(pi, {j: f / len(drawn) for j, f in drawn.items()}, local.listeners)
+    row, column = yield from near_balance(local, pi)
     flows = yield from with_digits(DIGITS + survey.decades, _settle(row, column, routes))
     weights = {j: float(flow) / pi for j, flow in flows.items()}
     loads = yield from with_digits(DIGITS, _loads(weights, routes))
@@ -53,31 +51,6 @@ def fresh_row(local: Local, survey: Survey, kept: Kept) -> Steps[Row]:
             weights, loads = solved, solved_loads
     weights = {j: weight / float(loads.highest) * (1 - LEAST_DIAGONAL) for j, weight in weights.items()}
     return dict(sorted({**weights, local.node: 1 - math.fsum(weights.values())}.items()))
-
-
-def _scale(pi: float, row: Row, listeners: tuple[int, ...]) -> Steps[tuple[Row, Row]]:
-    """Scale rows and columns of flow in turn towards sums of pi (Sinkhorn), which brings them near balance.
-
-    Returns the flows to this node's senders, and from its listeners.
-    """
-    own = pi * DIAGONAL
-    for sweep in range(SWEEPS + 1):
-        overshoot = 0 < sweep < SWEEPS - 1
-        factor = _factor(pi / math.fsum([own, *row.values()]), overshoot)
-        row, own = {j: flow * factor for j, flow in row.items()}, own * factor
-        heard = yield Exchange("row", {j: (flow,) for j, flow in row.items()}, listeners)
-        column = {i: flow for i, (flow,) in heard.items()}
-        if sweep < SWEEPS:
-            factor = _factor(pi / math.fsum([own, *column.values()]), overshoot)
-            factors = yield Exchange("column", dict.fromkeys(listeners, (factor,)), tuple(row))
-            row, own = {j: flow * factors[j][0] for j, flow in row.items()}, own * factor
-    return row, column
-
-
-def _factor(exact: float, overshoot: bool) -> float:
-    """Going too far spreads a correction across a wide network in fewer sweeps."""
-    root = math.sqrt(min(max(exact, 0.5), 2.0)) if overshoot else 1.0
-    return exact * root * math.sqrt(root)
 
 
 def _settle(row: Row, column: Row, routes: Routes) -> WideSteps[Flows]:
