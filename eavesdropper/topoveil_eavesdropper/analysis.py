@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from topoveil.trace import Trace
-from topoveil_eavesdropper.attacks import best_supported, run_attacks
 from topoveil_eavesdropper.attacks.closed_rows import closed_rows
 from topoveil_eavesdropper.confidence import Confidence, confidence_in
 from topoveil_eavesdropper.diagnosis import objection_to
 from topoveil_eavesdropper.estimate import Estimate
 from topoveil_eavesdropper.log import Log, affordable
+from topoveil_eavesdropper.selection import best_supported, run_attacks
 from topoveil_eavesdropper.subspace import Realisation, identify
 
 MOST_NODES = 1500  # the attacks on the weights are dense in the observed nodes

@@ -1,4 +1,4 @@
-"""Signs that a log does not come from one averaging matrix over its columns, however well an estimate fits."""
+"""Signs that a log does not come from one averaging matrix over its columns, whatever estimate fits best."""
 
 import numpy as np
 
@@ -19,8 +19,8 @@ def objection_to(estimate: Estimate, log: Log) -> str | None:
         found = identify(log, bound)
         if log.n < found.pooled_rank < min(bound, *found.shape) and not estimate.switch:
             return (
-                f"the log holds {found.pooled_rank} modes but only {log.n} columns, so some nodes are missing "
-                "from it or the weights change; the weights among the logged nodes are not decided"
+                f"the log holds {found.pooled_rank} modes but only {log.n} columns, so nodes are "
+                "missing from it, or the weights keep changing"
             )
     if not estimate.switch and _drifts(estimate, log):
         return (

@@ -17,7 +17,7 @@ from topoveil.network import Array
 from topoveil_eavesdropper.log import Log
 from topoveil_eavesdropper.precision import EPSILON
 
-_MOST_ROWS = 2000
+_ROWS = 400  # of the Hankel matrix, or 3n if that is more
 _MOST_VALUES = 3_000_000
 _MARGIN = 2.0  # over the largest singular value that rounding alone would give
 
@@ -71,9 +71,7 @@ def _realise(log: Log, bound: int) -> Realisation:
 
 def _depth(log: Log, bound: int) -> int:
     """Block rows: the paper's n where the data allows, else as many as leave the most modes in view."""
-    deepest = max(1, min(bound if bound * log.n <= 200 else bound - log.n + 2, _MOST_ROWS // log.n))
-    if bound > 200:
-        deepest = min(deepest, max(2, 2 * bound // log.n)) if log.n < bound else 1
+    deepest = 1 if log.n == bound > _ROWS // 2 else min(bound, max(_ROWS, 3 * bound) // log.n)
 
     def room(depth: int) -> tuple[int, int]:
         return min(depth * log.n, len(log.windows(depth + 1)), 2 * bound), depth
@@ -88,7 +86,7 @@ def _hankel(log: Log, depth: int, bound: int) -> tuple[Array, Array]:
     moves = np.concatenate([[0], np.cumsum(moving)])
     opening = log.round[first] <= (log.round[first].min() if len(first) else 0) + 2 * bound
     first = first[(moves[first + depth] > moves[first]) | opening]
-    most = max(_MOST_VALUES // (depth * log.n), 1)
+    most = min(max(_MOST_VALUES // (depth * log.n), 1), max(10 * bound, 1000))
     first = np.sort(first[np.argsort(log.round[first], kind="stable")[:most]])
     blocks = log.states[first[:, None] + np.arange(depth + 1)].reshape(len(first), (depth + 1) * log.n).T
     return blocks[: -log.n], blocks[log.n :]

@@ -24,9 +24,12 @@ def run(W, rounds, epochs=1, seed=0, later=None, switch=0, noise=None):
     return found
 
 
-def trace_of(epochs, columns=None):
+def trace_of(epochs, columns=None, names=None):
     columns = range(epochs[0].shape[1]) if columns is None else columns
-    return Trace(tuple(str(j + 1) for j in columns), tuple(states[:, list(columns)] for states in epochs))
+    return Trace(
+        tuple(names[j] if names else str(j + 1) for j in columns),
+        tuple(states[:, list(columns)] for states in epochs),
+    )
 
 
 def thinned(W):
@@ -46,7 +49,5 @@ def record_of(network, effective=None, design="beacon", rounds=80, epochs=1, obs
     V = W if effective is None else effective
     plain = network.n - 1 if design == "paper" else 0
     states = run(W, rounds, epochs, seed, V, plain, design if design.startswith("noise") else None)
-    heard = trace_of(states, observe)
-    return Record(
-        network, Network(network.names, csr_array(V)), design, seed, plain, 7, trace_of(states), heard
-    )
+    everyone, heard = (trace_of(states, columns, network.names) for columns in (None, observe))
+    return Record(network, Network(network.names, csr_array(V)), design, seed, plain, 7, everyone, heard)

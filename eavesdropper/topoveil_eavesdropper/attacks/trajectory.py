@@ -18,7 +18,7 @@ from topoveil_eavesdropper.regression import Regression, significance
 MOST_NODES = 120
 _MOST_WEIGHTS = 700  # fitted at once
 _STEP_WORK = 4e9  # multiplications in one Gauss-Newton step
-_MOST_WORK = 6e10
+_MOST_WORK = 3e10
 _MOST_STEPS = 60
 _MOST_EPOCHS = 60
 
@@ -34,7 +34,7 @@ def trajectory(log: Log, hint: Estimate | None) -> Estimate | None:
     values = sum(int(np.count_nonzero(~np.isnan(epoch))) - log.n for epoch in heard)
     if values <= 0:
         return None
-    replay = _descend(replay, values, log.floor, grow=True)
+    replay = _descend(_steadied(replay, values, log.floor), values, log.floor, grow=True)
     noise = noise_of(replay.squares, values, min(free_weights(replay.W), values - 1), log.floor)
     replay = _descend(_pruned(replay, noise), values, log.floor, grow=False)
     parameters = free_weights(replay.W)
@@ -84,8 +84,18 @@ def _bridged(states: Array) -> Array:
     return filled
 
 
+def _steadied(replay: Replay, values: int, floor: float) -> Replay:
+    """A missed initial value can take any size to excuse wrong weights, so a first fit pins it down."""
+    if not any(np.isnan(epoch[0]).any() for epoch in replay.heard) or len(replay.heard) == 1:
+        return replay
+    held = [epoch.copy() for epoch in replay.heard]
+    for epoch in held:
+        epoch[0, np.isnan(epoch[0])] = np.nanmean(epoch[0])
+    return Replay.of(_descend(Replay.of(replay.W, held), values, floor, grow=True).W, replay.heard)
+
+
 def _descend(replay: Replay, values: int, floor: float, *, grow: bool) -> Replay:
-    damping, work = 1.0, 0.0
+    damping, work, stalls = 1.0, 0.0, 0
     for _ in range(_MOST_STEPS):
         candidates = _candidates(replay) if grow else replay.W > 0
         p = int(candidates.sum())
@@ -93,16 +103,18 @@ def _descend(replay: Replay, values: int, floor: float, *, grow: bool) -> Replay
         if work > _MOST_WORK or replay.squares <= values * (ARITHMETIC / 8) ** 2:
             break
         R, b = replay.linearised(candidates)
+        negligible = max(replay.squares / values, floor**2)  # a gain that one more parameter gets by chance
         for _attempt in range(6):
             # Damping in units of the misfit fades as the fit closes in, so the last steps are Newton's.
             trial = _step(replay, candidates, R, b, damping * np.sqrt(replay.squares))
-            if trial.squares < replay.squares:
+            if trial.squares < replay.squares + negligible:
                 break
             damping *= 5
         else:
             break
-        gain, replay, damping = replay.squares - trial.squares, trial, max(damping / 3, 1e-3)
-        if gain < 0.3 * max(replay.squares / values, floor**2) and damping < 0.5:
+        stalls = stalls + 1 if replay.squares - trial.squares < negligible else 0
+        replay, damping = min(trial, replay, key=lambda fit: fit.squares), max(damping / 4, 1e-3)
+        if stalls == 2:
             break
     return replay
 

@@ -1,0 +1,51 @@
+"""Which attacks a log of all nodes calls for, and which estimate the data supports best.
+
+The attacks on imperfect logs are left out when one sparse matrix already explains every digit.
+"""
+
+from dataclasses import replace
+
+from topoveil_eavesdropper.attacks.least_squares import lagged, least_squares, row_sum
+from topoveil_eavesdropper.attacks.noise import cancelling_noise, decaying_noise
+from topoveil_eavesdropper.attacks.sparse import sparse
+from topoveil_eavesdropper.attacks.switch import rows_before, switch
+from topoveil_eavesdropper.attacks.trajectory import trajectory
+from topoveil_eavesdropper.attacks.unscale import unscale
+from topoveil_eavesdropper.estimate import Estimate
+from topoveil_eavesdropper.log import Log
+
+
+def run_attacks(log: Log) -> list[Estimate]:
+    """Every estimate, in the order in which ties are broken."""
+    estimates = _regressions(log) if len(log.updates) else []
+    estimates = _with_trajectory(log, estimates)
+    informed = unscale(best_supported(estimates)) if estimates else None
+    return [*estimates, informed] if informed else estimates
+
+
+def best_supported(estimates: list[Estimate]) -> Estimate:
+    return min(estimates, key=lambda estimate: estimate.cost)
+
+
+def _regressions(log: Log) -> list[Estimate]:
+    single = sparse(log)
+    found: list[Estimate | None] = [single, row_sum(log), least_squares(log), lagged(log)]
+    if not log.explained(single.noise):
+        found += [*(switch(log, single) or ()), decaying_noise(log), cancelling_noise(log)]
+    return [estimate for estimate in found if estimate]
+
+
+def _with_trajectory(log: Log, estimates: list[Estimate]) -> list[Estimate]:
+    """Whole runs are fitted where values are missing, or where the noise may lie in their readings."""
+    leader = best_supported(estimates) if estimates else None
+    if leader and log.complete.all():
+        exact = not log.step and log.explained(leader.noise)
+        if exact or leader.attack in ("decaying-noise", "cancelling-noise"):
+            return estimates
+    whole = trajectory(log, estimates[0] if estimates else None)
+    if leader and leader.switch:
+        early = trajectory(log.only(rows_before(log, leader.switch)), leader)
+        if early and early.noise <= 1.5 * leader.noise:
+            sharper = replace(leader, W=early.W, edges=early.edges, data=early.data)
+            estimates = [sharper if estimate is leader else estimate for estimate in estimates]
+    return [*estimates, whole] if whole else estimates
