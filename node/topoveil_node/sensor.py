@@ -9,7 +9,7 @@ import asyncio
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 from msgspec.structs import replace
 
@@ -60,7 +60,8 @@ class Sensor:
             )
         result = self._results[epoch] = asyncio.Future[float]()
         self._shell.driver.call(lambda now: self._shell.node.offer(value, now))
-        await asyncio.wait([result, self._task], return_when=asyncio.FIRST_COMPLETED)
+        waits: list[asyncio.Future[Any]] = [result, self._task]
+        await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
         if not result.done():
             self._task.result()
             raise RunError("the node has stopped: call `agree` inside its `async with` block.")

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
+from paho.mqtt.reasoncodes import ReasonCode
 
 from topoveil.errors import InputError
 from topoveil.transport.client import Client
@@ -68,7 +69,7 @@ class Connection:
     async def _subscribe(self, client: Client, topics: list[str]) -> None:
         codes = await client.subscribe([(topic, 0) for topic in topics])
         for topic, code in zip(topics, codes, strict=True):
-            if (code if isinstance(code, int) else code.value) >= 0x80:
+            if isinstance(code, ReasonCode) and code.is_failure:
                 raise InputError(
                     f"the broker at {self.address} does not let {self._username} read {topic}. "
                     "Give it this deployment's ACL file."
