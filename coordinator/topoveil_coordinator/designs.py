@@ -43,7 +43,7 @@ def design(
     problem = Problem(network.dense(), watched, max_slowdown, np.random.default_rng(seed))
     _check_spectrum(name, problem)
     proposal = _DESIGNERS[name](problem)
-    P = proposal.P / np.array([[math.fsum(row)] for row in proposal.P])
+    P = proposal.P
     verify(
         problem.W,
         P,

@@ -37,7 +37,7 @@ class Watcher:
     def disguise(self, plan: Plan, limit: float) -> Plan:
         """The best of some random members of the plan's family that converge within `limit` rounds."""
         family, drawn = plan.family, [plan]
-        for spread in (1.5, 1.0, 0.5) * (4 if self.problem.n <= 50 else 1):
+        for spread in (1.5, 1.0, 0.5) * (4 if family.size <= 400 else 1):
             u = family.project(plan.u * np.exp(self.problem.rng.uniform(-spread, spread, family.size)))
             if u is not None:
                 u, needed = tune(family, u, limit, stages=1)

@@ -84,7 +84,7 @@ class Family:
     def matrix(self, u: Array) -> Array:
         P = np.zeros(self.support.shape)
         P[self.rows, self.columns] = self.scale * u[: self.entries]
-        return P
+        return np.asarray(P / P.sum(axis=1, keepdims=True))
 
     def shift(self, u: Array) -> float:
         return float(u[-1]) if self.size > self.entries else 0.0

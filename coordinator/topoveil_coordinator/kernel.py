@@ -40,7 +40,7 @@ def kernel(problem: Problem) -> Proposal:
 
 def _farthest(problem: Problem, member: Array) -> Array:
     """The last point on the ray through `member` that keeps its signs and converges in time."""
-    start = problem.lazy if problem.periodic else problem.W
+    start = problem.anchor
     K = member - start
     room = np.min(member[K < 0] / -K[K < 0], initial=1.0)
     epsilon = 1 + _TOWARDS_ZERO * room

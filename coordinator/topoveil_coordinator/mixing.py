@@ -19,6 +19,7 @@ from topoveil_coordinator.problem import rounds
 _STAGE = 8  # steps between two looks at the spectrum
 _SHARE_OF_RUN = 0.25
 _BARRIER = 0.1
+_ROUGH_NODES = 60  # past this, single precision steers as well at half the price
 
 
 def tune(family: Family, u: Array, goal: float, stages: int) -> tuple[Array, float]:
@@ -41,14 +42,16 @@ def tune(family: Family, u: Array, goal: float, stages: int) -> tuple[Array, flo
 def cost(family: Family, u: Array, squarings: int) -> tuple[float, Array]:
     """The cost at u and its gradient, for ``k = 2 ** squarings``."""
     root = np.sqrt(family.pi)
-    powers = [root[:, None] * family.matrix(u) / root - np.outer(root, root)]
+    B = root[:, None] * family.matrix(u) / root - np.outer(root, root)
+    rough = len(root) > _ROUGH_NODES and squarings <= 10  # the error grows with k
+    powers = [B.astype(np.float32 if rough else np.float64)]
     for _ in range(squarings):
         powers.append(powers[-1] @ powers[-1])
     last = powers.pop()
-    size = float(np.vdot(last, last)) + 1e-40
+    size = float(np.vdot(last, last)) + 1e-30
     G = last / size
-    for B in reversed(powers):
-        G = G @ B.T + B.T @ G
+    for power in reversed(powers):
+        G = G @ power.T + power.T @ G
     mu, rows, columns = _BARRIER / family.size, family.rows, family.columns
     gradient = -mu / u
     gradient[: family.entries] += G[rows, columns] * family.scale * root[rows] / root[columns]

@@ -52,10 +52,14 @@ class Problem:
     def periodic(self) -> bool:
         return math.isinf(rounds(self.W))
 
+    @property
+    def anchor(self) -> Array:
+        """What slowdown is measured against. A periodic W never converges, so (I + W) / 2 stands in."""
+        return self.lazy if self.periodic else self.W
+
     @cached_property
     def plain_rounds(self) -> float:
-        """What slowdown is measured against. A periodic W never converges, so (I + W) / 2 stands in."""
-        return rounds(self.lazy if self.periodic else self.W)
+        return rounds(self.anchor)
 
     @property
     def capped_rounds(self) -> float:

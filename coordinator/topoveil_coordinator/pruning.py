@@ -18,7 +18,7 @@ from topoveil_coordinator.skeleton import skeleton, thin
 
 _MARGIN = 0.999
 _STAGES = 6
-_REFUSALS = 6  # single edges that may fail to go before the search ends
+_REFUSALS = 6  # edges that may fail to go in the smallest batches before the search ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +34,32 @@ class Tuned:
 
 def sparse(problem: Problem) -> Proposal:
     cap = _MARGIN * problem.capped_rounds
-    full = Tuned(problem.family, *tune(problem.family, problem.random_member(spread=0.3), 0, _STAGES))
+    full = _fastest(problem, cap)
     floor = skeleton(problem.support, problem.rng)
     best = _restrict(full, floor, cap)
     if best is None or best.rounds > cap:
-        best = _prune(full, cap, np.zeros_like(floor))
-        if best.edges < 1.5 * (floor.sum() - problem.n):
-            best = min(best, _prune(full, cap, floor), key=lambda tuned: (tuned.edges, tuned.rounds))
-    u, needed = tune(best.family, best.u, 0, _STAGES)
+        free, around_floor = _prune(full, cap, np.zeros_like(floor)), _prune(full, cap, floor)
+        best = min(free, around_floor, key=lambda tuned: (tuned.edges, tuned.rounds))
+    u, _ = tune(best.family, best.u, 0, _STAGES)
     facts = {"method": "pruning", "fewest_edges_found": int(floor.sum()) - problem.n}
     return Proposal(best.family.matrix(u), facts)
+
+
+def _fastest(problem: Problem, cap: float) -> Tuned:
+    """Fast weights on every edge. They start from the seed alone, or near W if the cap leaves no choice."""
+    family, start = problem.family, problem.random_member(spread=0.3)
+    u, needed = tune(family, start, 0, _STAGES)
+    for share in (0.1, 0.001):
+        if needed > cap:
+            near = family.project((1 - share) * family.point(problem.anchor) + share * start)
+            if near is not None:
+                u, needed = min((u, needed), tune(family, near, cap, 4 * _STAGES), key=lambda pair: pair[1])
+    if needed > cap:
+        raise DesignError(
+            f"sparse: no weights were found within --max-slowdown {problem.max_slowdown:g}, even with every "
+            f"edge kept. The fastest have a slowdown of {needed / problem.plain_rounds:.3g}: raise the cap."
+        )
+    return Tuned(family, u, needed)
 
 
 def _restrict(tuned: Tuned, support: Mask, cap: float) -> Tuned | None:
@@ -60,7 +76,8 @@ def _prune(best: Tuned, cap: float, kept: Mask) -> Tuned:
     kept, n = kept.copy(), len(kept)
     size, refusals = best.edges, 0
     while refusals < _REFUSALS:
-        size = max(1, min(size, (best.edges - n) // 5))
+        least = max(1, best.edges // 100)
+        size = max(least, min(size, (best.edges - n) // 4))
         support = thin(best.family.support, np.where(kept, np.inf, _worth(best)), size)
         dropped = best.family.support & ~support
         if not dropped.any():
@@ -68,11 +85,11 @@ def _prune(best: Tuned, cap: float, kept: Mask) -> Tuned:
         trial = _restrict(best, support, cap)
         if trial and trial.rounds <= cap:
             best = trial
-        elif dropped.sum() > 1:
+        elif dropped.sum() > least:
             size = int(dropped.sum()) // 2
         else:
             kept |= dropped
-            refusals += 1
+            refusals += least
     return best
 
 

@@ -11,6 +11,8 @@ the same design on a busy machine.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from topoveil.network import Array
 from topoveil_coordinator.family import Family, Mask, Modes, strongly_connected
@@ -18,6 +20,7 @@ from topoveil_coordinator.mixing import tune
 from topoveil_coordinator.problem import Problem
 
 _STAGES = 4
+_MISSES = 8  # failures in a row that end a search, once it has something to show
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +40,10 @@ class Plan:
 class Search:
     def __init__(self, problem: Problem, nodes: Mask, limit: float, enough: int) -> None:
         """Look among `nodes` for up to `enough` vectors, with at most `limit` rounds to converge."""
-        self.problem, self.nodes, self.limit, self.enough = problem, nodes, limit, enough
+        self.problem, self.nodes, self.limit = problem, nodes, limit
+        self.enough = min(enough, int(nodes.sum()) - 1)  # pi' v = 0 takes one dimension
         self.start = Plan(problem.family, problem.random_member(spread=0.3))
-        self.programs = min(24 + problem.n, 12 + 200_000 // problem.family.size)
+        self.programs = min(24 + problem.n, 12 + 90_000 // problem.family.size)
 
     def impose(self, plan: Plan, V: Array, shifted: bool) -> Plan | None:
         """The plan with the columns of V as further eigenvectors, if they fit."""
@@ -65,8 +69,8 @@ class Search:
         """Add pairs in batches that double while they fit. A pair that fails alone is not tried again."""
         untried = np.triu(np.outer(self.nodes, self.nodes), 1)
         luck = self.problem.rng.uniform(0.7, 1.3, untried.shape)
-        size, spare = 1, self.programs // 3 if not shifted else 0
-        while len(plan.modes) < self.enough and self.programs > spare:
+        size, misses = 1, 0
+        while len(plan.modes) < self.enough and self.programs > 0 and misses < _MISSES:
             room = min(size, self.enough - len(plan.modes))
             pairs = self._batch(plan, untried, luck, room, shifted)
             if not pairs:
@@ -74,7 +78,10 @@ class Search:
             grown = self.impose(plan, self._vectors(pairs), shifted)
             if grown or len(pairs) == 1:
                 untried[tuple(zip(*pairs, strict=True))] = False
-            plan, size = (grown, 2 * size) if grown else (plan, max(1, len(pairs) // 4))
+            if grown:
+                plan, size, misses = grown, 2 * size, 0
+            else:
+                size, misses = max(1, len(pairs) // 4), misses + (len(plan.modes) >= 2)
         return plan
 
     def _batch(
@@ -83,9 +90,7 @@ class Search:
         """The best pairs that are independent and leave the graph connected. The others leave `untried`."""
         support, modes, pairs = plan.family.support, plan.modes, []
         for _ in range(size + 4 * self.problem.n):
-            merit = np.where(untried, self._merit(support, shifted) * luck, 0)
-            for pair in pairs:
-                merit[pair] = 0
+            merit = np.where(untried, self._merit(support, modes, shifted) * luck, 0)
             a, b = divmod(int(merit.argmax()), self.problem.n)
             if len(pairs) == size or merit[a, b] == 0:
                 break
@@ -97,15 +102,24 @@ class Search:
                 untried[a, b] = False
         return pairs
 
-    def _merit(self, support: Mask, shifted: bool) -> Array:
-        """How much influence the common listeners of two nodes have, against the two's own.
+    def _merit(self, support: Mask, modes: Modes, shifted: bool) -> Array:
+        """How much influence the common listeners of two nodes have, against that of the two and their mates.
 
-        All that the two pass on goes through those listeners. For a null vector that is all that they hold.
+        Nodes joined by pairs are heard as one, and all that they pass on goes through those listeners. For null
+        vectors that is all that they hold, so a merit below 1 rules the pair out.
         """
         pi = self.problem.pi
-        heard = support & ~np.eye(len(pi), dtype=bool) if shifted else support
-        room = (heard.T * pi) @ heard / (pi[:, None] + pi)
-        return np.asarray(room if shifted else np.where(room > 1 - 1e-9, room, 0))
+        touched = (modes.shifted if shifted else modes.null) != 0
+        joined = sparse.csr_array(touched[:, touched.sum(axis=0) == 2])
+        group = connected_components(joined @ joined.T, directed=False)[1]
+        mass, apart = np.bincount(group, pi)[group], group[:, None] != group
+        heard = support & apart if shifted else support
+        spare = np.where(modes.shifted.any(axis=1), 0.2, 1) * pi  # a shifted node mostly keeps its own value
+        room = apart * ((heard.T * spare) @ heard) / (mass[:, None] + mass)
+        if not shifted:
+            return np.where(room > 1 - 1e-9, room, 0)
+        free = ~modes.null.any(axis=1)
+        return np.asarray(room * np.outer(free, free))
 
     def _vectors(self, pairs: list[tuple[int, int]]) -> Array:
         V, pi = np.zeros((self.problem.n, len(pairs))), self.problem.pi

@@ -1,5 +1,6 @@
 """Few edges that keep a graph strongly connected. The floor is n, which takes a Hamiltonian cycle."""
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -12,7 +13,8 @@ from topoveil.network import Array
 from topoveil_coordinator.family import Mask
 
 Indices: TypeAlias = NDArray[np.intp]
-_PASSES = 12
+_PASSES = 50
+_LEVELS = (0.01, 0.4, 0.7)  # edges above each level form a graph whose components may be joined too weakly
 
 
 def thin(support: Mask, worth: Array, most: int) -> Mask:
@@ -42,39 +44,47 @@ def _hears(senders: list[set[int]], listener: int, source: int) -> bool:
 def skeleton(support: Mask, rng: np.random.Generator) -> Mask:
     """A strongly connected subgraph with nearly the fewest edges, and the diagonal.
 
-    An integer program picks the fewest edges that enter and leave each of some sets of nodes. The sets start as
-    single nodes, and each pass adds the components that the last answer left apart. An answer that is connected
-    is optimal. Any other is completed greedily, and the best of the passes is kept.
+    A linear program picks the fewest edges that enter and leave each of some sets of nodes. The sets start as
+    single nodes, and each pass adds the components that the last answer left apart. When there are none, a few
+    fractional edges are fixed in. Each answer is rounded greedily, and the best of the passes is kept.
     """
     n = len(support)
     listeners, senders = np.nonzero(support & ~np.eye(n, dtype=bool))
     price = 1 + rng.uniform(0, 1, len(senders)) / n
-    cuts = _cuts(np.arange(n), listeners, senders)
-    best = support
-    for _ in range(_PASSES):
-        found = milp(
-            price,
-            constraints=LinearConstraint(sparse.vstack(cuts), lb=1),
-            integrality=1,
-            bounds=Bounds(0, 1),
-            options={"node_limit": 20},
-        )
-        chosen = np.zeros(len(price), dtype=bool) if found.x is None else found.x > 0.5
+    cuts, fixed = _cuts(np.arange(n), listeners, senders), np.zeros(len(price))
+    best, bound = support, float(n)
+    for _ in range(min(_PASSES, 2 * n)):
+        x = milp(price, constraints=LinearConstraint(cuts, lb=1), bounds=Bounds(fixed, 1)).x
+        bound = bound if fixed.any() else math.ceil(x.sum() - 1e-3)
         worth = np.zeros((n, n))
-        worth[listeners, senders] = chosen + rng.uniform(0, 0.5, len(price))
-        best = min(best, thin(support, worth, len(price)), key=np.count_nonzero)
-        if found.x is None or best.sum() - n <= chosen.sum():
+        worth[listeners, senders] = x + rng.uniform(0, 1e-3, len(x))
+        best = min(best, thin(support, worth, len(x)), key=np.count_nonzero)
+        if best.sum() - n <= 1.01 * bound:
             break
-        labels = connected_components(sparse.csr_array(worth >= 1), connection="strong")[1]
-        cuts += _cuts(labels, listeners, senders)
+        broken = sparse.vstack(
+            [_cuts(_parts(worth > level), listeners, senders) for level in _LEVELS]
+        ).tocsr()
+        broken = broken[(broken @ x < 1 - 1e-6) & (broken.sum(axis=1) > 0)]
+        cuts = sparse.vstack([cuts, broken])
+        if not broken.shape[0]:
+            fractional = np.flatnonzero((x > 1e-6) & (x < 1 - 1e-6))
+            if len(fractional) and x.sum() < best.sum() - n - 0.999:
+                fixed[fractional[np.argsort(-x[fractional])[: 1 + len(fractional) // 40]]] = 1
+            else:  # these choices cannot beat the best, so start again with other tie-breaks
+                fixed, price = np.zeros(len(x)), 1 + rng.uniform(0, 1, len(x)) / n
     return best
 
 
-def _cuts(labels: Indices, listeners: Indices, senders: Indices) -> list[sparse.csr_array]:
+def _parts(edges: Mask) -> Indices:
+    return np.asarray(connected_components(sparse.csr_array(edges), connection="strong")[1])
+
+
+def _cuts(labels: Indices, listeners: Indices, senders: Indices) -> sparse.csr_array:
     """For each set of nodes with one label, a row for the edges that enter it and a row for those that leave."""
     crossing = np.flatnonzero(labels[listeners] != labels[senders])
     shape = (labels.max() + 1, len(senders))
-    return [
+    rows = [
         sparse.csr_array((np.ones(len(crossing)), (labels[ends[crossing]], crossing)), shape=shape)
         for ends in (listeners, senders)
     ]
+    return sparse.vstack(rows).tocsr()

@@ -33,9 +33,12 @@ def unobservable(problem: Problem) -> Proposal:
 
     def plans(search: Search) -> Iterator[Found]:
         opening = _most_of(search, unseen_eigenvectors(W, observed), least=1, shifted=False)
-        method = "Theorem 1" if opening and applies else _PAIRS
-        for _ in range(_RESTARTS):
-            yield method, search.add_pairs(search.add_pairs(opening or search.start, False), True)
+        if opening and applies:
+            yield "Theorem 1", search.add_pairs(search.add_pairs(opening, False), True)
+            return
+        for _ in range(2):
+            yield _PAIRS, search.add_pairs(search.add_pairs(opening or search.start, False), True)
+            yield _PAIRS, search.add_pairs(search.start, True)  # null vectors can crowd the shifted ones out
 
     found = _best(problem, unseen, 1, plans, observed)
     if found is None:
@@ -61,7 +64,8 @@ def rank_deficient(problem: Problem) -> Proposal:
     def plans(search: Search) -> Iterator[Found]:
         for modes in sets:
             if opening := _most_of(search, modes.V, least=2, shifted=False):
-                yield "Theorem 2", search.add_pairs(opening, False)
+                full = len(opening.modes) >= problem.n - 2  # one more would leave no weight free
+                yield "Theorem 2", opening if full else search.add_pairs(opening, False)
                 return
         for shifted in (False, True):
             tries = [search.add_pairs(search.start, shifted) for _ in range(_RESTARTS)]
