@@ -17,13 +17,25 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from topoveil.errors import InputError
 
 Process: TypeAlias = subprocess.Popen[bytes]
 _Request: TypeAlias = tuple[Callable[[], Process], Future[Process]]
 _PR_SET_PDEATHSIG = 1
+
+
+class Child(Protocol):
+    """What a launcher needs of a process."""
+
+    pid: int
+
+    def poll(self) -> int | None: ...
+    def wait(self, timeout: float | None = None) -> int: ...
+    def send_signal(self, sig: int) -> None: ...
+    def terminate(self) -> None: ...
+    def kill(self) -> None: ...
 
 
 def spawn(argv: Sequence[str | os.PathLike[str]], **popen_kwargs: Any) -> Process:
@@ -35,7 +47,7 @@ def spawn(argv: Sequence[str | os.PathLike[str]], **popen_kwargs: Any) -> Proces
         process = subprocess.Popen(argv, start_new_session=True, **popen_kwargs)
         atexit.register(stop, [process])
         return process
-    tie = functools.partial(_die_with, os.getpid(), ctypes.CDLL(None).prctl)
+    tie = functools.partial(die_with, os.getpid(), ctypes.CDLL(None).prctl)
 
     def start() -> Process:
         return subprocess.Popen(argv, start_new_session=True, preexec_fn=tie, **popen_kwargs)
@@ -47,7 +59,7 @@ def spawn(argv: Sequence[str | os.PathLike[str]], **popen_kwargs: Any) -> Proces
     return started.result()
 
 
-def stop(processes: Iterable[Process], grace: float = 2.0) -> None:
+def stop(processes: Iterable[Child], grace: float = 2.0) -> None:
     """End and reap the processes, paused ones too. They share `grace` seconds to leave by themselves."""
     running = [process for process in processes if process.poll() is None]
     try:
@@ -86,7 +98,7 @@ def raise_open_files(needed: int) -> None:
         ) from None
 
 
-def _die_with(launcher: int, prctl: Callable[..., int]) -> None:
+def die_with(launcher: int, prctl: Callable[..., int]) -> None:
     """Runs in the child between fork and exec, so it imports nothing and takes no lock."""
     prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     if os.getppid() != launcher:  # it died before the tie was made

@@ -25,7 +25,7 @@ class Connection:
         self.on_change: Callable[[], None] = lambda: None  # called when it comes up or goes down
         self._login = login
         self._username = username
-        self._keepalive = min(max(round(timeout / 4), 1), 60)
+        self._keepalive = min(max(round(timeout / 4), 3), 60)
         self._longest_pause = min(timeout / 16, 1.0)
         self._deliver = deliver
         self._tls = _context(login) if login.tls else None

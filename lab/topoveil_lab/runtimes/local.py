@@ -11,8 +11,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from topoveil.brood import Job, start_brood, start_one
 from topoveil.errors import InputError, RunError
-from topoveil.processes import Process, spawn, stop
+from topoveil.processes import Child, stop
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, Party, Topics, label
 from topoveil.transport.config import Config, Login, write_config
 from topoveil_broker.access import Access
@@ -74,15 +75,15 @@ class Processes:
         roles = [(COORDINATOR,)] if plan.central else []
         self._groups = {group[0]: group for group in [(EAVESDROPPER,), *roles, *share_out(plan)]}
         self._broker_struck = False
-        self._processes: dict[Party, Process] = {}
+        self._processes: dict[Party, Child] = {}
         self.recorder_config = self._config(RECORDER)
 
     def start_eavesdropper(self) -> None:
         """It cannot ask for what it missed, so it is listening before any node starts."""
-        self.restart(EAVESDROPPER)
         for group in self._groups.values():
-            for party in group if group[0] != EAVESDROPPER else ():
+            for party in group:
                 write_config(self._file(party, "json"), self._config(party))
+        self.restart(EAVESDROPPER)
         if self._plan.central:
             keep_design(self._plan.coordinator_settings(), self._folder / "journal", self._plan.central)
         deadline = time.monotonic() + parties.start_timeout(self._plan)
@@ -92,8 +93,11 @@ class Processes:
             time.sleep(0.005)
 
     def launch(self) -> None:
-        for party in self._groups.keys() - {EAVESDROPPER}:
-            self.restart(party)
+        if self._plan.central:
+            self.restart(COORDINATOR)
+        workers = [party for party in self._groups if party >= 0]
+        started = start_brood("topoveil_node", [self._job(party) for party in workers])
+        self._processes.update(zip(workers, started, strict=True))
 
     def departed(self) -> dict[Party, str]:
         if not self._broker.alive() and not self._broker_struck:
@@ -127,18 +131,7 @@ class Processes:
         return alive
 
     def restart(self, party: Party) -> None:
-        arguments = [str(self._file(member, "json")) for member in self._groups[party]]
-        if party == EAVESDROPPER:
-            write_config(self._file(party, "json"), self._config(party))
-            arguments += [
-                "--out",
-                str(self._folder / "heard"),
-                "--health-file",
-                str(self._folder / "listening"),
-            ]
-        command = [sys.executable, "-P", "-m", _PROGRAMS.get(party, "topoveil_node"), "--quiet", *arguments]
-        with self._file(party, "log").open("wb") as log:
-            self._processes[party] = spawn(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        self._processes[party] = start_one(_PROGRAMS.get(party, "topoveil_node"), self._job(party))
 
     def pause(self, party: Party) -> bool:
         self._processes[party].send_signal(signal.SIGSTOP)
@@ -163,6 +156,12 @@ class Processes:
     def restart_broker(self) -> None:
         self._broker.start()
         self._broker_struck = False
+
+    def _job(self, party: Party) -> Job:
+        arguments = ["--quiet", *(str(self._file(member, "json")) for member in self._groups[party])]
+        if party == EAVESDROPPER:
+            arguments += [f"--out={self._folder / 'heard'}", f"--health-file={self._folder / 'listening'}"]
+        return arguments, self._file(party, "log")
 
     def _config(self, party: Party) -> Config:
         port = self._cables[party].port if party in self._cables else self._broker.port
