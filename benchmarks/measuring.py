@@ -1,0 +1,89 @@
+"""Runs `topoveil run` as a user would, watches its processes, and checks its states against numpy."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from topoveil.files.matrices import read_weights
+from topoveil.files.traces import read_trace
+
+ROLES = ("node", "eavesdropper", "coordinator", "broker")
+
+
+@dataclass
+class Usage:
+    seconds: float = 0.0
+    peak_mb: float = 0.0  # the most that all processes held at once, summing their resident sizes
+    largest_mb: dict = field(default_factory=dict)  # of one process, by role
+    cpu: dict = field(default_factory=dict)  # seconds by role and process, as last seen
+
+    def cpu_of(self, role):
+        return sum(seconds for (its_role, _), seconds in self.cpu.items() if its_role == role)
+
+
+def watch(command, every=0.25):
+    """Run a command to its end."""
+    usage, start = Usage(), time.perf_counter()
+    with tempfile.TemporaryFile() as log:
+        process = subprocess.Popen(command, stdout=log, stderr=log)
+        try:
+            while process.poll() is None:
+                _sample(process.pid, usage)
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(every)
+        finally:
+            if process.poll() is None:
+                process.terminate()
+        usage.seconds = time.perf_counter() - start
+        if process.returncode:
+            log.seek(0)
+            raise SystemExit(f"{' '.join(map(str, command))} failed:\n{log.read().decode()}")
+    return usage
+
+
+def _sample(pid, usage):
+    total = 0.0
+    with contextlib.suppress(psutil.Error):
+        launcher = psutil.Process(pid)
+        for process in [launcher, *launcher.children(recursive=True)]:
+            with contextlib.suppress(psutil.Error), process.oneshot():
+                role, size = _role(process), process.memory_info().rss / 2**20
+                usage.cpu[role, process.pid] = sum(process.cpu_times()[:2])
+                usage.largest_mb[role] = max(usage.largest_mb.get(role, 0), size)
+                total += size
+    usage.peak_mb = max(usage.peak_mb, total)
+
+
+def _role(process):
+    words = " ".join(process.cmdline()[:5]).replace("mosquitto", "topoveil_broker")
+    return next((role for role in ROLES if f"topoveil_{role}" in words), "launcher")
+
+
+def run_topoveil(*arguments, every=0.25):
+    """Returns the run's summary, its usage, and W + K."""
+    with tempfile.TemporaryDirectory() as name:
+        out = Path(name)
+        usage = watch(
+            [sys.executable, "-m", "topoveil_lab", "run", *map(str, arguments), "--out", out], every
+        )
+        effective, states = (
+            read_weights(out / "effective_weights.csv"),
+            read_trace(out / "states.csv").epochs[0],
+        )
+        check(effective.W, states[0], states[1:])
+        return json.loads((out / "summary.json").read_text()), usage, effective
+
+
+def check(W, x, states):
+    for t, found in enumerate(states, 1):
+        x = W @ x
+        if not np.abs(found - x).max() < 1e-9:
+            raise SystemExit(f"round {t} differs from numpy by {np.abs(found - x).max():.3g}")
