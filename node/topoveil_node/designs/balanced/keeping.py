@@ -5,18 +5,18 @@ trees that keep all connected, and those that a sender claims so that its value 
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from topoveil_node.designs.balanced.routes import Way, descent, find_routes
+from topoveil_node.designs.balanced.routes import Routes, Way, descent, find_routes
 from topoveil_node.designs.balanced.tree import pick
 from topoveil_node.designs.hiding import affordable, pays_for
-from topoveil_node.program import Exchange, Local, Steps
+from topoveil_node.program import Exchange, Local, Numbers, Steps
 
-# A node claims listeners until they have room for this share of its pi, and less above budget 1.
+# A node claims listeners until they have room for this share of its pi, and down to half that above budget 1.
 COVER = 0.6  # where the claim leaves as many edges hidden
 LEAST_COVER = 0.45  # where it exposes one more
-DETOUR = 4  # extra hops that a tree takes to spare an edge that could be hidden
+DETOUR = 4  # extra hops that a tree takes to spare an edge that could be hidden; 12 at budget 2
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class _Choice:
         row = self._local.row
         self._mandatory.update(senders)
         optional = [j for j in self._order if j not in self._mandatory]
-        hidden = affordable(row, optional, self._local.budget)
+        hidden = affordable(row, optional, self._local.budget)[: len(self._order) - 1]  # one must stay
         self.kept = set(self._order).difference(hidden)
         lightest_kept = min((row[j] for j in optional if j in self.kept), default=math.inf)
         self._with_one_more = math.fsum(row[j] for j in hidden) + lightest_kept
@@ -53,31 +53,36 @@ class _Choice:
 
 
 def keep(local: Local, pi: float, is_hub: bool) -> Steps[Kept]:
-    senders, listeners = local.senders, local.listeners
     choice = _Choice(local)
-    heard = yield Exchange("pi", dict.fromkeys(listeners, (pi,)), senders)
-    sender_pi = {j: value for j, (value,) in heard.items()}
+    peers = sorted({*local.senders, *local.listeners})
+    heard = yield Exchange("pi", dict.fromkeys(peers, (pi,)), peers)
+    pis = {peer: value for peer, (value,) in heard.items()}
+    descents = {peer: descent(local.secret, pi, value) for peer, value in pis.items()}
     yield from _claim(local, pi, choice)
-    edges = yield Exchange(
-        "edge", {j: (pi, float(j in choice.kept), local.row[j]) for j in senders}, listeners, 3
-    )
-
-    def way(peer_pi: float, is_kept: float, weight: float) -> Way:
-        return Way(descent(local.secret, pi, peer_pi) + (0 if is_kept else DETOUR), is_kept + weight)
-
-    routes = yield from find_routes(
-        is_hub,
-        {j: way(sender_pi[j], j in choice.kept, local.row[j]) for j in senders},
-        {i: way(*edges[i]) for i in listeners},
-    )
+    routes = yield from _routes(local, is_hub, choice.kept, descents)
     choice.require({routes.outward.parent, *routes.inward.children})
-    keepers = yield from pick("keep", choice.kept, senders, listeners)
-    return Kept({j: sender_pi[j] for j in sorted(choice.kept)}, {i: edges[i][0] for i in keepers})
+    keepers = yield from pick("keep", choice.kept, local.senders, local.listeners)
+    return Kept({j: pis[j] for j in sorted(choice.kept)}, {i: pis[i] for i in keepers})
+
+
+def _routes(local: Local, is_hub: bool, kept: set[int], descents: dict[int, int]) -> Steps[Routes]:
+    """Trees that prefer the edges which are kept anyway, and then the heavy ones."""
+    own = {j: (float(j in kept), local.row[j]) for j in local.senders}
+    heard = yield Exchange("edge", own, local.listeners, 2)
+    detour = round(DETOUR * max(2 * local.budget - 1, 1))
+
+    def ways(edges: Mapping[int, Numbers]) -> dict[int, Way]:
+        return {
+            peer: Way(descents[peer] + (0 if is_kept else detour), is_kept + weight)
+            for peer, (is_kept, weight) in edges.items()
+        }
+
+    return (yield from find_routes(is_hub, ways(own), ways(heard)))
 
 
 def _claim(local: Local, pi: float, choice: _Choice) -> Steps[None]:
     """Secure listeners for this node's flow: first those that keep it anyway, then others, cheapest first."""
-    unit = pi * min(2 - local.budget, 1) * (1 + 0.01 * local.secret.uniform("cover"))
+    unit = pi * min(max(2 - local.budget, 0.5), 1) * (1 + 0.01 * local.secret.uniform("cover"))
     claims: set[int] = set()
     for covers in ((COVER, 0, 0), (COVER, COVER, LEAST_COVER)):
         room = pi / max(len(choice.kept), 1)

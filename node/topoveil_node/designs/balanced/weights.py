@@ -7,28 +7,19 @@ an edge is the listener's pi times its weight, and pi is kept exactly when every
 import math
 from dataclasses import replace
 from decimal import Decimal
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from topoveil_node.designs.balanced.keeping import Kept
 from topoveil_node.designs.balanced.routes import Routes, Way, descent, find_routes
 from topoveil_node.designs.balanced.scaling import near_balance
-from topoveil_node.designs.balanced.stationary import stationary
 from topoveil_node.designs.balanced.survey import Survey
 from topoveil_node.designs.balanced.tree import Tree
-from topoveil_node.designs.balanced.wide import DIGITS, ZERO, Decimals, WideSteps, with_digits
+from topoveil_node.designs.balanced.wide import DIGITS, ZERO, WideSteps, with_digits
 from topoveil_node.program import Local, Row, Steps
 
 LEAST_DIAGONAL = 0.05  # the self-loop of the busiest node
-OVERLOAD = 20  # beyond this, routing the imbalance costs more rounds than solving for it
 
 Flows: TypeAlias = dict[int, Decimal]  # by neighbour; both ends of an edge hold the same number
-
-
-class _Loads(NamedTuple):
-    """The extremes, over all nodes, of the sum of a row's weights off the diagonal."""
-
-    highest: Decimal
-    lowest: Decimal
 
 
 def fresh_row(local: Local, survey: Survey, kept: Kept) -> Steps[Row]:
@@ -42,14 +33,8 @@ def fresh_row(local: Local, survey: Survey, kept: Kept) -> Steps[Row]:
     row, column = yield from near_balance(local, pi)
     flows = yield from with_digits(DIGITS + survey.decades, _settle(row, column, routes))
     weights = {j: float(flow) / pi for j, flow in flows.items()}
-    loads = yield from with_digits(DIGITS, _loads(weights, routes))
-    if loads.highest > OVERLOAD:
-        x = yield from stationary(replace(local, row=row), routes.outward)
-        solved = {j: float(x) * flow / pi for j, flow in row.items()}
-        solved_loads = yield from with_digits(DIGITS, _loads(solved, routes))
-        if solved_loads.lowest / solved_loads.highest > loads.lowest / loads.highest:
-            weights, loads = solved, solved_loads
-    weights = {j: weight / float(loads.highest) * (1 - LEAST_DIAGONAL) for j, weight in weights.items()}
+    load = yield from with_digits(DIGITS, _highest(math.fsum(weights.values()), routes))
+    weights = {j: weight / load * (1 - LEAST_DIAGONAL) for j, weight in weights.items()}
     return dict(sorted({**weights, local.node: 1 - math.fsum(weights.values())}.items()))
 
 
@@ -75,12 +60,7 @@ def _pass_up(tree: Tree, upper: Flows, lower: Flows, most_taken: Decimal) -> Wid
         yield from tree.tell_above("settle", (upper[tree.parent],))
 
 
-def _loads(weights: Row, routes: Routes) -> WideSteps[_Loads]:
+def _highest(load: float, routes: Routes) -> WideSteps[float]:
     """No node has the result before every node has come this far, so it is also set-up's closing barrier."""
-
-    def fold(*parts: Decimals) -> Decimals:
-        return max(highest for highest, _ in parts), min(lowest for _, lowest in parts)
-
-    load = +Decimal(math.fsum(weights.values()))
-    extremes = yield from routes.inward.gather("load", (load, load), fold)
-    return _Loads(*(yield from routes.outward.spread("scale", extremes)))
+    below = yield from routes.inward.gather("load", (+Decimal(load),), lambda *loads: max(loads))
+    return float((yield from routes.outward.spread("scale", below))[0])
