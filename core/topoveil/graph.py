@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 
 from topoveil.errors import InputError
 
-MAX_NODES = 200_000
+MAX_NODES = 100_000
 MAX_EDGES = 5_000_000
 
 

@@ -94,6 +94,9 @@ def test_every_layout_of_a_matrix_keeps_its_bits(saved, n, kind, layout):
         '"","V1","V2","V3"\n"a",0.5,0.25,0.25\n"b",0,0.75,0.25\n"c",0.125,0,0.875',
         ",a,b,c\n0,0.5,0.25,0.25\n1,0,0.75,0.25\n2,0.125,0,0.875",
         "# a,b,c\n" + BARE,
+        "a,b,c,node\n0.5,0.25,0.25,a\n0,0.75,0.25,b\n0.125,0,0.875,c",
+        "id,label,a,b,c\na,A1,0.5,0.25,0.25\nb,B1,0,0.75,0.25\nc,C1,0.125,0,0.875",
+        ",a,b,c,Sum\na,0.5,0.25,0.25,1\nb,0,0.75,0.25,1\nc,0.125,0,0.875,1\nSum,0.625,1,1.375,3",
     ],
 )
 def test_rows_are_matched_to_columns(saved, text):
@@ -235,3 +238,8 @@ def test_a_workbook_gives_the_sheet_with_the_network(saved):
 def test_a_formula_with_no_stored_result_is_not_a_zero(saved):
     with pytest.raises(InputError, match="'=1/2' is not a number"):
         load_network(saved(workbook(W=[[0.5, 0.5], [0.5, "=1/2"]])))
+
+
+def test_a_list_of_too_many_edges_is_refused_before_it_is_read(saved):
+    with pytest.raises(InputError, match="too large"):
+        read_graph(saved(gzip.compress(b"1 2\n" * 6_000_000, 1)))

@@ -199,3 +199,11 @@ def test_a_trace_s_names_and_epochs(saved, text, names, shapes):
 def test_a_bad_trace_is_named(saved, text, message):
     with pytest.raises(InputError, match=message):
         read_trace(saved(text))
+
+
+def test_any_float_round_trips_to_the_bit(tmp_path):
+    states = np.random.default_rng(0).integers(0, 2**64, (200, 100), dtype=np.uint64).view(np.float64)
+    states[~np.isfinite(states)] = -0.0
+    states[0, :4] = 5e-324, 1e22, 2.0**63, 123456
+    write_trace(tmp_path / "t", Trace(tuple(f"n{i}" for i in range(200)), (states.T,)))
+    assert read_trace(tmp_path / "t").epochs[0].tobytes() == states.T.tobytes()

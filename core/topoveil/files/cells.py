@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 
 _FORMULA = re.compile(r"\s*(?:=.|[-+@](?![\w .]*\Z|[\d.]+[eE][-+]\d+\Z))", re.DOTALL)
-_NEEDS_QUOTES = re.compile(r'[,;|"\t\r\n]|\A[\s#%\ufeff]|\s\Z')
+_NEEDS_QUOTES = re.compile(r'[,;|"\x00-\x1f\u200b]|\A[\s#%\ufeff]|\s\Z')
 
 
 def guard(name: str) -> str:

@@ -11,7 +11,8 @@ from scipy.sparse import csr_array
 
 from topoveil.files.cells import csv_cells
 from topoveil.files.source import reading, writing
-from topoveil.files.tables.matrix import guessed_layout, labelled_layout, read_matrix
+from topoveil.files.tables.layout import guessed_layout, labelled_layout
+from topoveil.files.tables.matrix import read_matrix
 from topoveil.files.tables.sheets import read_table
 from topoveil.files.tables.table import Table
 from topoveil.network import Array, Network

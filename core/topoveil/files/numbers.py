@@ -10,7 +10,11 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+import orjson
+
 from topoveil.errors import InputError
+from topoveil.network import Array
 from topoveil.wording import shown
 
 _MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "?"})
@@ -95,9 +99,29 @@ class Numbers:
         """`read` for a whole row, and quick where its numbers are plain."""
         try:
             if self.mark != ",":
-                return [float(cell or "nan") for cell in cells]
+                return _as_json(cells) or [float(cell or "nan") for cell in cells]
             if not any("." in cell for cell in cells):
                 return [float(cell.replace(",", ".") or "nan") for cell in cells]
         except ValueError:
             pass
         return [self.read(cell, place) for cell in cells]
+
+
+def _as_json(cells: list[str]) -> list[float]:
+    """A row of nothing but plain numbers is a JSON array, and orjson reads that faster than `float`."""
+    text = ",".join(cells)
+    if any(sign in text for sign in 'tfn"[{'):  # JSON's other values
+        return []
+    try:
+        numbers: list[float] = orjson.loads(f"[{text}]")
+    except orjson.JSONDecodeError:
+        return []
+    return numbers if len(numbers) == len(cells) else []
+
+
+def write_all(numbers: Array) -> str:
+    """The numbers between commas, each as short as round-trips. NaN is an empty cell."""
+    if np.isinf(numbers).any():  # which JSON cannot tell from NaN
+        return ",".join(map(repr, numbers.tolist())).replace("nan", "")
+    text = orjson.dumps(np.ascontiguousarray(numbers, np.float64), option=orjson.OPT_SERIALIZE_NUMPY)
+    return text[1:-1].decode().replace("null", "")

@@ -90,6 +90,14 @@ class Source:
         _check_length(sum(member.file_size for member in archive.infolist()), MAX_BYTES)
         return archive
 
+    def count_lines(self, most: int) -> int:
+        """About how many lines there are, found without decoding them. Counting stops past `most`."""
+        count = 0
+        with self._open() as stream:
+            while count <= most and (chunk := stream.read(2**20)):
+                count += max(chunk.count(b"\n"), chunk.count(b"\r"))
+        return count
+
     def lines(self) -> Iterator[str]:
         """The decoded lines, each with its own line end."""
         length = 0

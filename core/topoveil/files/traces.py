@@ -11,6 +11,7 @@ import numpy as np
 
 from topoveil.errors import InputError
 from topoveil.files.cells import csv_cells
+from topoveil.files.numbers import write_all
 from topoveil.files.source import Source, reading, writing
 from topoveil.files.tables.sheets import read_table
 from topoveil.files.tables.table import Table
@@ -28,7 +29,7 @@ def write_trace(path: str | Path, trace: Trace) -> None:
         file.write(f"epoch,round,{csv_cells(trace.names)}\n")
         for epoch, states in enumerate(trace.epochs):
             for step, row in enumerate(states):
-                file.write(f"{epoch},{step},{','.join(map(repr, row.tolist())).replace('nan', '')}\n")
+                file.write(f"{epoch},{step},{write_all(row)}\n")
 
 
 def read_trace(path: str | Path) -> Trace:

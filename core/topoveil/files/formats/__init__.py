@@ -64,4 +64,7 @@ def _format_of(source: Source) -> str | None:
     if re.match(r"\s*%+\s*matrixmarket", text, re.IGNORECASE):
         return "mtx"
     code = _COMMENTS.sub("", text, count=1)
-    return next((kind for kind, opening in _OPENINGS.items() if re.match(opening, code, re.IGNORECASE)), None)
+    kinds = (kind for kind, opening in _OPENINGS.items() if re.match(opening, code, re.IGNORECASE))
+    # A damaged file is better refused by its own format's reader than misread as a table.
+    suffix = source.path.suffix.lower().lstrip(".")
+    return next(kinds, suffix if suffix in _READERS and suffix != "mat" else None)

@@ -29,6 +29,8 @@ def read_matrix_market(source: Source, options: ReadOptions) -> Graph:
     """scipy's reader takes 0,5 for 0 and 0.5 in an integer file for 0, so numpy reads the entries."""
     banner, *lines = source.text().lower().strip().split("\n")
     words = banner.split()
+    if "matrixmarket" not in banner:
+        raise InputError("its first line is not %%MatrixMarket. Add that, or give --format edges or matrix.")
     body = [line.replace(",", ".") for line in lines if line.strip() and not line.lstrip().startswith("%")]
     if not body or not re.fullmatch(r"\s*[0-9]{1,18}(\s+[0-9]{1,18}){1,2}\s*", body[0]):
         raise InputError("Matrix Market needs a line with the numbers of rows, columns and entries. Add it.")

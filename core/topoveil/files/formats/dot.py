@@ -111,6 +111,7 @@ class _Parser:
         while self.take(":"):  # a port
             self._id()
         self.nodes[name] = ""
+        check_size(len(self.nodes))
         return [name, *self._group(defaults)] if self.take(",") and self.next.kind == "id" else [name]
 
     def _id(self) -> str:

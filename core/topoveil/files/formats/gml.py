@@ -12,7 +12,7 @@ from topoveil.errors import InputError
 from topoveil.files.formats.attributes import Edge, collect, flag_of
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source
-from topoveil.graph import Graph
+from topoveil.graph import Graph, check_size
 from topoveil.wording import shown
 
 Block: TypeAlias = "list[tuple[str, str | Block]]"
@@ -57,7 +57,9 @@ def _fields(block: Block) -> dict[str, str]:
 
 
 def read_gml(source: Source, options: ReadOptions) -> Graph:
-    graphs = _blocks(_parse(source.text()), "graph")
+    text = source.text()
+    check_size(*(sum(1 for _ in re.finditer(rf"{block}\s*\[", text)) for block in ("node", "edge")))
+    graphs = _blocks(_parse(text), "graph")
     if not graphs:
         raise InputError("it has no `graph [ ... ]` block, so it is not GML. Check --format.")
     if len(graphs) > 1:

@@ -11,7 +11,7 @@ from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source
 from topoveil.files.tables.columns import Columns, as_asked, by_heading
 from topoveil.files.tables.table import HEADER_ROWS, Row, Table, keyword
-from topoveil.graph import Graph, check_size
+from topoveil.graph import MAX_EDGES, Graph, check_size
 from topoveil.wording import listed, shown
 
 _ENDS = (
@@ -93,6 +93,8 @@ def read_edges(table: Table, options: ReadOptions, source: Source) -> Graph:
     claimed = re.search(r"nodes: *(\d{1,18})\s+edges: *(\d{1,18})", remarks)
     if claimed:
         check_size(int(claimed[1]), int(claimed[2]))
+    if not table.is_short and not table.is_sheet:  # refuse at once, not after reading millions of rows
+        check_size(0, source.count_lines(2 * MAX_EDGES) - table.head[0].line - columns.start)
     direction = partial(_direction, [keyword(cell) for cell in columns.headings], _stated_direction(remarks))
     sides = ("L", "R") if re.match(r"bip\b", remarks) else ("", "")  # KONECT numbers each side from 1
     edges = EdgeList()
@@ -139,7 +141,7 @@ def _columns(table: Table, options: ReadOptions, source: Source) -> Columns:
     if options.format is None and (table.width > 4 - bool(start) or any(map(_has_three_names, body))):
         raise InputError(
             f"cannot tell which of {listed(table.head[max(start - 1, 0)].cells, 12)} are an edge's two ends. "
-            "Name their columns with --columns, such as --columns 1,2, and quote names that hold the separator."
+            "Name their columns with --columns, such as --columns 1,2; quote names with spaces."
         )
     weighted = any(is_number(row.cell(2)) or row.cell(2).startswith("{") for row in body)
     return Columns(start, [], [0, 1, 2] if weighted else [0, 1])

@@ -8,7 +8,8 @@ from topoveil.files.numbers import is_missing, is_number, is_whole, whole
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source
 from topoveil.files.tables.edges import WEIGHT_HEADINGS, first_edge_row, headed_columns, read_edges
-from topoveil.files.tables.matrix import Layout, guessed_layout, labelled_layout, read_matrix
+from topoveil.files.tables.layout import Layout, guessed_layout, labelled_layout
+from topoveil.files.tables.matrix import read_matrix
 from topoveil.files.tables.positions import headed_positions, read_positions
 from topoveil.files.tables.sheets import read_table
 from topoveil.files.tables.table import Row, Table, keyword
@@ -44,11 +45,11 @@ def _graph(table: Table, options: ReadOptions, source: Source) -> Graph:
 
 def _kind(table: Table, layout: Layout, labelled: bool, options: ReadOptions, source: Source) -> str:
     body = table.head[layout.start :]
-    square = table.is_short and len(body) == layout.width - layout.row_names
+    square = table.is_short and len(body) == len(layout.header or range(layout.width - layout.row_names))
     headed = options.header is not False
     if headed and headed_columns(table) and not (labelled and square):
         return "edges"
-    if labelled and (square or not table.is_short or not table.head[layout.start - 1].cells[0]):
+    if labelled:
         return "matrix"
     if [keyword(cell) for cell in table.head[0].cells[:2]] == ["epoch", "round"]:
         raise InputError("this is a log of states, not a network. `topoveil attack` reads such logs.")
