@@ -164,6 +164,7 @@ def test_direction_is_what_the_file_states(saved, text, edges, assumed):
         ("a 0.5 1\nb 1.5 1\nc 2.5 1\nd 3.5 1", "radius of 1 or more"),
         ("id,x,y\n1,2,3\n2,3,1\n3,1,2", "--radius"),
         ("id,x,y\n1,2,3\n2,3,1", "--radius"),
+        ("id,x,y\na,2,3\nb,3,1\nTotal,5,4", "totals"),
         ("0.5,0.5,0\n0,0.5,0.5", "2 rows and 3 columns"),
         ("0 1 0 1\n1 0 1 0\n0 1 0 1", "3 rows and 4 columns"),
         (NAMED.replace("0.75", "#DIV/0!"), "line 3: '#DIV/0!' is not a number"),

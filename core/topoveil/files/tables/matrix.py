@@ -12,12 +12,11 @@ from topoveil.files.names import NameIndex, are_row_numbers, check_unique, numbe
 from topoveil.files.numbers import whole
 from topoveil.files.source import Source
 from topoveil.files.tables.layout import Layout
-from topoveil.files.tables.table import Table, keyword
+from topoveil.files.tables.table import TOTALS, Table, keyword
 from topoveil.graph import check_size
 from topoveil.wording import counted, listed
 
 _ZEROS = frozenset({"0", "0.0", "0,0", "0.00", "0.000000000000000000e+00", "", "-"})
-_TOTALS = ("total", "totals", "sum", "rowsum", "grandtotal")
 
 
 def read_matrix(table: Table, layout: Layout, source: Source) -> tuple[tuple[str, ...], csr_array]:
@@ -73,7 +72,7 @@ def _read_rows(table: Table, layout: Layout, source: Source) -> tuple[list[str],
 
 def _ends_in_totals(names: list[str], A: csr_array) -> bool:
     """Whether the last row is called a total, and is the sum of the others."""
-    if len(names) < 3 or keyword(names[-1]) not in _TOTALS:
+    if len(names) < 3 or keyword(names[-1]) not in TOTALS:
         return False
     return np.allclose(A[[-1]].toarray(), A[:-1].sum(axis=0), rtol=0.02, atol=0)
 

@@ -12,7 +12,7 @@ from topoveil.files.names import check_unique, numbered
 from topoveil.files.numbers import is_number, is_whole, whole
 from topoveil.files.options import ReadOptions
 from topoveil.files.tables.columns import Columns, as_asked, by_heading
-from topoveil.files.tables.table import Table, keyword
+from topoveil.files.tables.table import TOTALS, Table, keyword
 from topoveil.generators import within
 from topoveil.graph import Graph, check_size
 from topoveil.network import Array
@@ -72,6 +72,12 @@ def read_positions(table: Table, options: ReadOptions) -> Graph:
         points.append([table.numbers.finite(row.cell(j), row.place) for j in axes])
         names.append(str(len(points)) if name == _UNNAMED else whole(unguard(row.cell(name))))
         check_size(len(names))
+    if (
+        len(names) > 2
+        and keyword(names[-1]) in TOTALS
+        and np.allclose(np.sum(points[:-1], axis=0), points[-1])
+    ):
+        raise InputError("the last row holds totals, not a node's position. Delete it.")
     check_unique(names, "the column of names")
     on_globe = len(columns.headings) > axes[0] and keyword(columns.headings[axes[0]]) in _LATITUDES
     return from_positions(np.array(points), options.radius, names, on_globe=on_globe)

@@ -14,6 +14,7 @@ from topoveil.files.numbers import Numbers, is_number
 
 HEAD_ROWS = 60
 HEADER_ROWS = 20  # a header is looked for this far down
+TOTALS = ("total", "totals", "sum", "rowsum", "grandtotal")
 
 
 class Row(NamedTuple):
