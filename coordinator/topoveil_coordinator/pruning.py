@@ -13,11 +13,13 @@ from topoveil.errors import DesignError
 from topoveil.network import Array
 from topoveil_coordinator.family import Family, Mask
 from topoveil_coordinator.mixing import tune
-from topoveil_coordinator.problem import Problem, Proposal
+from topoveil_coordinator.problem import Problem, Proposal, rounds
 from topoveil_coordinator.skeleton import skeleton, thin
 
 _MARGIN = 0.999
 _STAGES = 6
+_SWAP_NODES = 60  # past this, a blind trade is too seldom a good one
+_SWAPS = 12
 _REFUSALS = 6  # edges that may fail to go in the smallest batches before the search ends
 
 
@@ -40,7 +42,10 @@ def sparse(problem: Problem) -> Proposal:
     if best is None or best.rounds > cap:
         free, around_floor = _prune(full, cap, np.zeros_like(floor)), _prune(full, cap, floor)
         best = min(free, around_floor, key=lambda tuned: (tuned.edges, tuned.rounds))
-    u, _ = tune(best.family, best.u, 0, _STAGES)
+        if problem.n <= _SWAP_NODES:
+            best = _swap(problem, best, full, cap, int(floor.sum()) - problem.n)
+    u, needed = tune(best.family, best.u, 0, _STAGES)
+    u = _blur(best.family, u, min(cap, max(1.1 * needed, needed + 5)), problem.rng)
     facts = {"method": "pruning", "fewest_edges_found": int(floor.sum()) - problem.n}
     return Proposal(best.family.matrix(u), facts)
 
@@ -91,6 +96,47 @@ def _prune(best: Tuned, cap: float, kept: Mask) -> Tuned:
             kept |= dropped
             refusals += least
     return best
+
+
+def _swap(problem: Problem, best: Tuned, full: Tuned, cap: float, floor: int) -> Tuned:
+    """Trade kept edges for hidden ones, one fewer each time. Pruning alone ends where every edge is needed."""
+    failed: set[bytes] = set()
+    for _ in range(3 * _SWAPS):
+        if best.edges <= floor or len(failed) == _SWAPS:
+            break
+        support = _one_edge_fewer(problem, best, _worth(full))
+        if support is not None and support.tobytes() not in failed:
+            trial = _restrict(full, support, cap)
+            if trial and trial.rounds <= cap:
+                best = trial
+            else:
+                failed.add(support.tobytes())
+    return best
+
+
+def _one_edge_fewer(problem: Problem, tuned: Tuned, appeal: Array) -> Mask | None:
+    """Walk at random among connected subgraphs of this size, until one has an edge to spare."""
+    support, rng = tuned.family.support, problem.rng
+    for _ in range(2 * problem.n):
+        hidden = problem.support & ~support
+        draw = np.where(hidden, appeal * rng.exponential(size=appeal.shape), 0)
+        added = hidden & (draw >= np.sort(draw, axis=None)[-rng.integers(1, 3)])
+        worth = np.where(added, np.inf, appeal * rng.exponential(size=appeal.shape))
+        trial = thin(support | added, worth, int(added.sum()) + 1)
+        if trial.sum() < support.sum():
+            return trial
+        if trial.sum() == support.sum():
+            support = trial
+    return None
+
+
+def _blur(family: Family, u: Array, limit: float, rng: np.random.Generator) -> Array:
+    """Move off the optimum, which does not depend on the seed and may be W itself, as far as `limit` allows."""
+    for spread in 0.4 / 2 ** np.arange(8):
+        moved = family.project(u * np.exp(rng.uniform(-spread, spread, family.size)))
+        if moved is not None and rounds(family.matrix(moved)) <= limit:
+            return moved
+    return u
 
 
 def _worth(tuned: Tuned) -> Array:

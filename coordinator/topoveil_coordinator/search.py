@@ -47,7 +47,9 @@ class Search:
 
     def impose(self, plan: Plan, V: Array, shifted: bool) -> Plan | None:
         """The plan with the columns of V as further eigenvectors, if they fit."""
-        modes, pi = plan.modes.plus(V, shifted), self.problem.pi
+        pi = self.problem.pi
+        V = V - np.abs(V) * (pi @ V) / (pi @ np.abs(V))  # a computed eigenvector meets pi' v = 0 too loosely
+        modes = plan.modes.plus(V, shifted)
         narrowed = narrow(plan.family.support, modes)
         if not strongly_connected(narrowed):
             return None

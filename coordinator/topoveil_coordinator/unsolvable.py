@@ -57,7 +57,7 @@ def rank_deficient(problem: Problem) -> Proposal:
     if not _share_a_listener(problem, everyone):
         raise DesignError(
             "rank-deficient: no design exists. W + K needs an eigenvalue with two eigenvectors, and has none "
-            f"unless some node listens to two others. Use --design kernel, or {_OTHERS.removeprefix('--design ')}."
+            f"unless some node listens to two others. Use {_OTHERS}."
         )
     sets = list(removable_modes(problem.W))
 
