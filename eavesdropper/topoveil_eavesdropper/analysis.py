@@ -13,7 +13,7 @@ from topoveil_eavesdropper.confidence import Confidence, confidence_in
 from topoveil_eavesdropper.diagnosis import objection_to
 from topoveil_eavesdropper.estimate import Estimate
 from topoveil_eavesdropper.log import Log, affordable
-from topoveil_eavesdropper.selection import best_supported, run_attacks
+from topoveil_eavesdropper.selection import best_supported, left_out, run_attacks
 from topoveil_eavesdropper.subspace import Realisation, identify
 
 MOST_NODES = 1500  # the attacks on the weights are dense in the observed nodes
@@ -56,6 +56,7 @@ class Findings:
             "rounding": self.log.step * self.log.scale or None,
             "rank": found.rank,
             "pooled_rank": found.pooled_rank,
+            "first_epoch_rank": self._first_epoch_rank(),
             "rank_threshold": found.threshold,
             "fits_one_matrix": not found.overfull and not found.skipped_rounds,
             "skipped_rounds": found.skipped_rounds,
@@ -73,6 +74,12 @@ class Findings:
             "estimates": [self._outline(estimate) for estimate in self.estimates],
             "skipped": list(self.skipped),
         }
+
+    def _first_epoch_rank(self) -> int:
+        """One run shows each eigenvalue once, however many eigenvectors it has."""
+        if not self.log.epoch.any():
+            return self.subspace.rank
+        return identify(self.log.only(self.log.epoch == self.log.epoch[0]), self.bound).rank
 
     def _outline(self, estimate: Estimate) -> dict[str, Any]:
         return {
@@ -119,6 +126,7 @@ def analyse(trace: Trace, bound: int) -> Findings:
         skipped.append(f"no weights were estimated: that is done for up to {MOST_NODES} observed nodes")
     elif log.n >= bound:
         estimates = run_attacks(log)
+        skipped += left_out(log, estimates)
     elif len(log.updates):
         estimates = [closed_rows(log)]
     return Findings(trace.names, max(bound, log.n), log, tuple(estimates), tuple(skipped))

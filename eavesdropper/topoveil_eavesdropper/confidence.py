@@ -10,7 +10,8 @@ import numpy as np
 
 from topoveil.network import Array
 from topoveil_eavesdropper.estimate import Estimate
-from topoveil_eavesdropper.nonnegative import System, directions_within_reach, solve
+from topoveil_eavesdropper.nonnegative import LARGE, System, directions_within_reach, solve
+from topoveil_eavesdropper.precision import ARITHMETIC
 from topoveil_eavesdropper.regression import Regression
 
 DECIDED = 0.1  # a row with more doubt than this is undecided
@@ -53,7 +54,7 @@ def doubts(estimate: Estimate) -> Array:
     data, W = estimate.data, estimate.W
     if data is None or not np.isfinite(estimate.noise) or not data.rank:
         return np.ones(len(W))
-    noise = np.maximum(data.noise(data.squares(W), np.count_nonzero(W, axis=1) - 1), estimate.noise)
+    noise = np.maximum(data.noise(data.squares(W), np.count_nonzero(W, axis=1) - 1), _shared_noise(estimate))
     doubt = np.ones(len(W))
     if data.determined:
         doubt = np.minimum(doubt, noise * np.linalg.norm(data.sensitivity))
@@ -62,9 +63,24 @@ def doubts(estimate: Estimate) -> Array:
     return doubt
 
 
+def _shared_noise(estimate: Estimate) -> float:
+    """The noise that every row must allow for. In a large network, rows that the search missed inflate it."""
+    return estimate.noise if len(estimate.W) <= LARGE else 0.0
+
+
 def _sparse_sensitivity(data: Regression, W: Array) -> Array:
     A = System.of(data, directions=directions_within_reach(data)).A
-    return np.array([_row_sensitivity(A, row) for row in W])
+    if data.n <= LARGE:
+        return np.array([_row_sensitivity(A, row) for row in W])
+    # Too large to search each row for rivals. But no wrong row fits twice its number of equations exactly.
+    exact = data.noise(data.squares(W), 0) <= 2 * ARITHMETIC
+    exact &= 2 * np.count_nonzero(W, axis=1) <= len(A)
+    return np.array(
+        [
+            _row_sensitivity(A[:, w > 0], w[w > 0]) if fits else np.inf
+            for w, fits in zip(W, exact, strict=True)
+        ]
+    )
 
 
 def _row_sensitivity(A: Array, row: Array) -> float:

@@ -25,7 +25,8 @@ _LEAST_ROUNDS = 3
 def affordable(trace: Trace) -> Trace:
     """The part of a trace that the attacks read: all of it, unless it is very long."""
     room = min(MOST_ROWS, MOST_VALUES // max(len(trace.names), 1))
-    epochs = trace.epochs[: room // _LEAST_ROUNDS]
+    longest = max(room * 3 // 8, _LEAST_ROUNDS) if room < MOST_ROWS else room
+    epochs = tuple(states[:longest] for states in trace.epochs[: room // _LEAST_ROUNDS])
     if sum(map(len, epochs)) > room:
         epochs = tuple(states[: room // len(epochs)] for states in epochs)
     return Trace(trace.names, epochs)

@@ -9,9 +9,11 @@ from scipy.optimize import nnls
 from topoveil.network import Array
 from topoveil_eavesdropper.regression import Regression, significance
 
-MOST_WORK = 6e9  # multiplications for one matrix: n rows, each `directions` pivots on a directions x n table
+LARGE = 300  # nodes, beyond which every search over all pairs is rationed
+_MOST_WORK = 3e9  # multiplications for one matrix: n rows, each `directions` pivots on a directions x n table
 _SCREEN_FROM = 120  # nodes
 _MOST_CANDIDATES = 400
+_SPECK = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ def prune(A: Array, b: Array, threshold: float) -> NDArray[np.intp]:
 
 
 def directions_within_reach(data: Regression) -> int:
-    return min(data.rank, int(np.sqrt(MOST_WORK) / data.n))
+    return min(data.rank, int(np.sqrt(_MOST_WORK) / data.n))
 
 
 def sparse_weights(data: Regression) -> Array:
@@ -99,4 +101,11 @@ def _screened(data: Regression, i: int) -> tuple[NDArray[np.intp], float] | None
 def _searched(data: Regression, system: System, i: int) -> tuple[NDArray[np.intp], float]:
     w, squares = solve(system.A, system.B[:, i])
     support = np.flatnonzero(w)
-    return support, float(data.noise(squares + data.rest[i], max(len(support) - 1, 0)))
+    noise = float(data.noise(squares + data.rest[i], max(len(support) - 1, 0)))
+    # The solver goes on to fit the rounding with specks of weight. Shedding them at once saves pruning each.
+    heavy = np.flatnonzero(w > _SPECK)
+    if 0 < len(heavy) < len(support) - 4:
+        left = solve(system.A[:, heavy], system.B[:, i])[1]
+        if left <= squares + (len(support) - len(heavy)) * noise**2:
+            return heavy, noise
+    return support, noise

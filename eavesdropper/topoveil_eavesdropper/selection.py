@@ -8,11 +8,12 @@ from dataclasses import replace
 from topoveil_eavesdropper.attacks.least_squares import lagged, least_squares, row_sum
 from topoveil_eavesdropper.attacks.noise import cancelling_noise, decaying_noise
 from topoveil_eavesdropper.attacks.sparse import sparse
-from topoveil_eavesdropper.attacks.switch import rows_before, switch
-from topoveil_eavesdropper.attacks.trajectory import trajectory
+from topoveil_eavesdropper.attacks.switch import rows_before, switch, too_large_to_switch
+from topoveil_eavesdropper.attacks.trajectory import TRAJECTORY_NODES, trajectory
 from topoveil_eavesdropper.attacks.unscale import unscale
 from topoveil_eavesdropper.estimate import Estimate
 from topoveil_eavesdropper.log import Log
+from topoveil_eavesdropper.nonnegative import LARGE
 
 
 def run_attacks(log: Log) -> list[Estimate]:
@@ -27,11 +28,29 @@ def best_supported(estimates: list[Estimate]) -> Estimate:
     return min(estimates, key=lambda estimate: estimate.cost)
 
 
+def left_out(log: Log, estimates: list[Estimate]) -> list[str]:
+    """The attacks that might have helped, but that the log's size rules out."""
+    if estimates and log.complete.all() and log.explained(best_supported(estimates).noise):
+        return []
+    limits = {
+        "the fit of whole runs": log.n > TRAJECTORY_NODES,
+        "the search for a switch": too_large_to_switch(log),
+        "the attacks on decaying noise": log.n > LARGE and not log.whole.determined,
+    }
+    names = [name for name, applies in limits.items() if applies]
+    return [f"the log is too large for {' and '.join(names)}"] if names else []
+
+
 def _regressions(log: Log) -> list[Estimate]:
     single = sparse(log)
-    found: list[Estimate | None] = [single, row_sum(log), least_squares(log), lagged(log)]
+    found: list[Estimate | None] = [single, row_sum(log), least_squares(log)]
+    if log.n <= LARGE or (log.whole.determined and not log.explained(single.noise)):
+        found.append(lagged(log))
     if not log.explained(single.noise):
-        found += [*(switch(log, single) or ()), decaying_noise(log), cancelling_noise(log)]
+        if not too_large_to_switch(log):
+            found += switch(log, single) or ()
+        if log.n <= LARGE or log.whole.determined:
+            found += [decaying_noise(log), cancelling_noise(log)]
     return [estimate for estimate in found if estimate]
 
 

@@ -26,6 +26,7 @@ from topoveil_eavesdropper.regression import Regression
 
 _PROBES = 4  # nodes on which a split is judged
 _GRID = 9
+_MOST_WORK = 1.5e8
 _WITNESSES = 4  # updates after the split that must contradict the earlier weights
 
 
@@ -49,6 +50,11 @@ def switch(log: Log, single: Estimate) -> tuple[Estimate, Estimate] | None:
     if before.cost >= single.cost or np.sqrt(np.square(surprise).mean()) < 2 * before.noise:
         return None
     return before, after
+
+
+def too_large_to_switch(log: Log) -> bool:
+    """The search takes some fifty SVDs of the log."""
+    return len(log.updates) * log.n * min(len(log.updates), log.n) > _MOST_WORK
 
 
 def rows_before(log: Log, when: Switch) -> Mask:

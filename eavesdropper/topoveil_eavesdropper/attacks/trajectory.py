@@ -15,7 +15,7 @@ from topoveil_eavesdropper.output_error import Replay
 from topoveil_eavesdropper.precision import ARITHMETIC
 from topoveil_eavesdropper.regression import Regression, significance
 
-MOST_NODES = 120
+TRAJECTORY_NODES = 120
 _MOST_WEIGHTS = 700  # fitted at once
 _STEP_WORK = 4e9  # multiplications in one Gauss-Newton step
 _MOST_WORK = 3e10
@@ -26,8 +26,7 @@ _MOST_EPOCHS = 60
 def trajectory(log: Log, hint: Estimate | None) -> Estimate | None:
     """`hint` is another attack's estimate, to start from if it replays the log better than a rough fit."""
     lively = _lively(log)
-    heard = _openings(log, lively)
-    if log.n > MOST_NODES or not heard:
+    if log.n > TRAJECTORY_NODES or not (heard := _openings(log, lively)):
         return None
     starts = [_rough_fit(log, lively), *([hint.W] if hint else [])]
     replay = min((Replay.of(W, heard) for W in starts), key=lambda start: start.squares)

@@ -38,7 +38,12 @@ class Result:
 def strongest(results: list[Result]) -> Result | None:
     """The attack that gets the edges best and, among equals, the weights."""
     scored = [result for result in results if result.scores.er1 is not None]
-    return min(scored, key=lambda result: (-result.scores.f1, result.scores.er1), default=None)
+    return min(scored, key=_weakness, default=None)
+
+
+def _weakness(result: Result) -> tuple[float, float, bool]:
+    """Errors that agree to three digits are equal, and then the watcher's own choice stands."""
+    return -result.scores.f1, float(f"{max(result.scores.er1 or 0, 1e-12):.2e}"), not result.chosen
 
 
 @dataclass(frozen=True, eq=False)

@@ -80,11 +80,11 @@ def auc(estimate: Matrix, W: Matrix) -> float | None:
 
 def eigenvalue_scores(estimated: Spectrum, true: Spectrum) -> tuple[float, int]:
     """The largest distance in the best pairing, with modes not found taken as 0, and how many were found."""
-    padded = np.concatenate([estimated, np.zeros(max(len(true) - len(estimated), 0))])
-    distance = np.abs(padded[:, None] - true)
-    error = float(distance[linear_sum_assignment(np.square(distance))].max())
-    near = distance[: len(estimated)] <= EIGENVALUE_TOLERANCE
-    return error, int(near[linear_sum_assignment(near, maximize=True)].sum())
+    distance, errors = np.abs(estimated[:, None] - true), np.abs(true)
+    ours, theirs = linear_sum_assignment(np.square(distance) - np.square(errors))
+    errors[theirs] = distance[ours, theirs]
+    near = distance <= EIGENVALUE_TOLERANCE
+    return float(errors.max()), int(near[linear_sum_assignment(near, maximize=True)].sum())
 
 
 def spectrum(W: Array) -> Spectrum:
