@@ -1,0 +1,1 @@
+"""Deployments: the images, the files that `topoveil deploy` writes, and the programs that run inside."""
