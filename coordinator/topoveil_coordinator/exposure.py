@@ -53,7 +53,7 @@ class Watcher:
         }
 
     def _merit(self, plan: Plan) -> float:
-        """High when the visible eigenvalues and the weights are far from W's, and the visible modes are clear."""
+        """High when the weights and the visible eigenvalues are far from W's, and those modes are clear."""
         values = self.eigenvalues(plan)
         gaps = np.abs(values[:, None] - self.secrets).min(axis=1, initial=_FAR)
         moved = np.abs(plan.P - self.problem.W).sum() / self.problem.n

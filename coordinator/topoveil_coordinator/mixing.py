@@ -1,9 +1,9 @@
 """Tune the weights of a family for fast mixing, without leaving the family.
 
-The second largest eigenvalue modulus is neither smooth nor convex in a directed graph's weights. So the cost is
-``log |B^k|`` in the Frobenius norm, with B the part of P that is left when the consensus is taken out and k a
-fixed share of the run. It is smooth, and it measures the disagreement that is really left after k rounds. A
-small barrier keeps every weight positive. The minimiser is L-BFGS, with each step confined to ``A du = 0``.
+The second largest eigenvalue modulus is neither smooth nor convex in a directed graph's weights. So the cost
+is ``log |B^k|`` in the Frobenius norm, with B the part of P that is left when the consensus is taken out and
+k a fixed share of the run. It is smooth, and it measures the disagreement that is really left after k rounds.
+A small barrier keeps every weight positive. The minimiser is L-BFGS, with each step confined to ``A du = 0``.
 """
 
 import math

@@ -1,8 +1,8 @@
 """`sparse`: hide as many edges as the cap on slowdown allows. This design is not in the paper.
 
 With a self-loop at every node, each strongly connected subgraph carries a matrix with W's pi. So the only
-question is speed. The weights are tuned for fast mixing, the edges that then carry least are dropped, and this
-repeats in ever smaller batches while tuning still brings the rounds within the cap.
+question is speed. The weights are tuned for fast mixing, the edges that then carry least are dropped, and
+this repeats in ever smaller batches while tuning still brings the rounds within the cap.
 """
 
 from dataclasses import dataclass
@@ -99,7 +99,7 @@ def _prune(best: Tuned, cap: float, kept: Mask) -> Tuned:
 
 
 def _swap(problem: Problem, best: Tuned, full: Tuned, cap: float, floor: int) -> Tuned:
-    """Trade kept edges for hidden ones, one fewer each time. Pruning alone ends where every edge is needed."""
+    """Trade kept edges for fewer hidden ones. Pruning alone ends where every edge is needed."""
     failed: set[bytes] = set()
     for _ in range(3 * _SWAPS):
         if best.edges <= floor or len(failed) == _SWAPS:
@@ -131,7 +131,7 @@ def _one_edge_fewer(problem: Problem, tuned: Tuned, appeal: Array) -> Mask | Non
 
 
 def _blur(family: Family, u: Array, limit: float, rng: np.random.Generator) -> Array:
-    """Move off the optimum, which does not depend on the seed and may be W itself, as far as `limit` allows."""
+    """Move off the optimum as far as `limit` allows: it owes nothing to the seed, and may be W itself."""
     for spread in 0.4 / 2 ** np.arange(8):
         moved = family.project(u * np.exp(rng.uniform(-spread, spread, family.size)))
         if moved is not None and rounds(family.matrix(moved)) <= limit:

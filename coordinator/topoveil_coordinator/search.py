@@ -1,11 +1,11 @@
 """A greedy search for vectors that can be made eigenvectors of P, as many as will fit.
 
-The candidates are ``v = pi_b e_a - pi_a e_b`` for pairs of nodes. ``P v = 0`` says that every node hears a and b
-only through their pi-weighted mean, so the links that bring one without the other are dropped.
-``P v = shift * v`` lets a and b also keep a share of their own value, which sparse graphs often need.
+The candidates are ``v = pi_b e_a - pi_a e_b`` for pairs of nodes. ``P v = 0`` says that every node hears a
+and b only through their pi-weighted mean, so the links that bring one without the other are dropped. ``P v =
+shift * v`` lets a and b also keep a share of their own value, which sparse graphs often need.
 
-A plan always converges within the limit. Effort is counted in linear programs, never in seconds, so a seed gives
-the same design on a busy machine.
+A plan always converges within the limit. Effort is counted in linear programs, never in seconds, so a seed
+gives the same design on a busy machine.
 """
 
 from dataclasses import dataclass
@@ -107,8 +107,8 @@ class Search:
     def _merit(self, support: Mask, modes: Modes, shifted: bool) -> Array:
         """How much influence the common listeners of two nodes have, against that of the two and their mates.
 
-        Nodes joined by pairs are heard as one, and all that they pass on goes through those listeners. For null
-        vectors that is all that they hold, so a merit below 1 rules the pair out.
+        Nodes joined by pairs are heard as one, and all that they pass on goes through those listeners.
+        For null vectors that is all that they hold, so a merit below 1 rules the pair out.
         """
         pi = self.problem.pi
         touched = (modes.shifted if shifted else modes.null) != 0

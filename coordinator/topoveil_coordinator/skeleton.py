@@ -18,7 +18,7 @@ _LEVELS = (0.01, 0.4, 0.7)  # edges above each level form a graph whose componen
 
 
 def thin(support: Mask, worth: Array, most: int) -> Mask:
-    """Drop up to `most` edges, the least `worth` first, but none that is infinite or that connection needs."""
+    """Drop up to `most` edges, the least `worth` first, but none of infinite worth or needed to connect."""
     support = support.copy()
     senders = [set(np.flatnonzero(row).tolist()) for row in support]
     edges = np.argwhere(support & np.isfinite(worth) & ~np.eye(len(support), dtype=bool))
@@ -45,8 +45,8 @@ def skeleton(support: Mask, rng: np.random.Generator) -> Mask:
     """A strongly connected subgraph with nearly the fewest edges, and the diagonal.
 
     A linear program picks the fewest edges that enter and leave each of some sets of nodes. The sets start as
-    single nodes, and each pass adds the components that the last answer left apart. When there are none, a few
-    fractional edges are fixed in. Each answer is rounded greedily, and the best of the passes is kept.
+    single nodes, and each pass adds the components that the last answer left apart. When there are none, a
+    few fractional edges are fixed in. Each answer is rounded greedily, and the best of the passes is kept.
     """
     n = len(support)
     listeners, senders = np.nonzero(support & ~np.eye(n, dtype=bool))
@@ -80,7 +80,7 @@ def _parts(edges: Mask) -> Indices:
 
 
 def _cuts(labels: Indices, listeners: Indices, senders: Indices) -> sparse.csr_array:
-    """For each set of nodes with one label, a row for the edges that enter it and a row for those that leave."""
+    """For the nodes of each label, a row for the edges that enter them and a row for those that leave."""
     crossing = np.flatnonzero(labels[listeners] != labels[senders])
     shape = (labels.max() + 1, len(senders))
     rows = [

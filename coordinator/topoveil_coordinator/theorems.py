@@ -1,6 +1,7 @@
 """The vectors that W itself offers to hide: those of Theorems 1 and 2, and its other eigenspaces.
 
-Each function takes W alone and returns bases as columns, in echelon form so that they are as sparse as they can be.
+Each function takes W alone and returns bases as columns, in echelon form so that they are as sparse as they
+can be.
 """
 
 from collections.abc import Iterator, Sequence

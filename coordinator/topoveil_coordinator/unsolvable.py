@@ -1,7 +1,8 @@
 """`unobservable` and `rank-deficient`: the paper's two ways to hold the watcher's Hankel matrix below rank n.
 
-Both make chosen vectors eigenvectors of P. One that vanishes on the observed nodes is never seen. Of d that share
-an eigenvalue, one run excites a single combination, so d - 1 dimensions are missing even with all nodes observed.
+Both make chosen vectors eigenvectors of P. One that vanishes on the observed nodes is never seen. Of d that
+share an eigenvalue, one run excites a single combination, so d - 1 dimensions are missing even with all nodes
+observed.
 """
 
 from collections.abc import Callable, Iterator
@@ -43,8 +44,8 @@ def unobservable(problem: Problem) -> Proposal:
     found = _best(problem, unseen, 1, plans, observed)
     if found is None:
         raise DesignError(
-            "unobservable: the search found no vector v on the unobserved nodes that (W + K) v can keep there "
-            f"with weights that are non-negative and converge within {problem.most_rounds:.0f} rounds. It needs "
+            "unobservable: the search found no vector on the unobserved nodes that W + K keeps there, with "
+            f"non-negative weights that converge within {problem.most_rounds:.0f} rounds. It needs "
             "unobserved nodes with listeners in common, and other paths around them. Observe fewer or other "
             f"nodes, raise --max-slowdown, or use {_OTHERS}."
         )
@@ -76,10 +77,10 @@ def rank_deficient(problem: Problem) -> Proposal:
     found = _best(problem, everyone, 2, plans, ())
     if found is None:
         raise DesignError(
-            "rank-deficient: no set of modes meets Theorem 2's support condition with non-negative weights, and "
-            "the search found no two vectors that can share an eigenvalue of W + K while it converges within "
-            f"{problem.most_rounds:.0f} rounds. It needs two pairs of nodes with listeners in common, and other "
-            f"paths around them. Raise --max-slowdown, or use {_OTHERS}."
+            "rank-deficient: no set of modes meets Theorem 2 with non-negative weights, and the search "
+            "found no two vectors that can share an eigenvalue of a W + K that converges within "
+            f"{problem.most_rounds:.0f} rounds. It needs two pairs of nodes with listeners in common, and "
+            f"other paths around them. Raise --max-slowdown, or use {_OTHERS}."
         )
     copies = len(found[1].modes)
     plan, facts = _finish(problem, found, Watcher(problem, range(problem.n)), hidden=copies - 1)

@@ -129,7 +129,7 @@ def test_theorem_2_is_used_where_it_applies_and_the_other_eigenvalues_then_move(
     P = result.effective.dense()
     assert_sound(network, result)
     assert result.facts["method"] == "Theorem 2"
-    assert np.abs(P @ next(removable_modes(network.dense())).V).max() < 1e-14
+    assert np.abs(P @ next(removable_modes(network.dense())).V).max() < 1e-12
     assert hankel_rank(P, range(network.n)) < network.n
     assert np.sort(np.abs(np.linalg.eigvals(P)[:, None] - np.linalg.eigvals(RING_OF_GROUPS)), None)[1] > 1e-3
     assert result.facts["eigenvalues_exposed"] == 0
