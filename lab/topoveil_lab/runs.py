@@ -15,6 +15,7 @@ from topoveil.trace import Trace
 from topoveil_lab.audit import Audit, audit
 from topoveil_lab.faults.losses import loss_facts
 from topoveil_lab.faults.specs import Outage
+from topoveil_lab.faults.stall_audit import own_stalls, stall_audit
 from topoveil_lab.plan import Plan
 from topoveil_lab.record import Record
 from topoveil_lab.runtimes.outcome import Outcome, Progress
@@ -99,9 +100,16 @@ def run_of(plan: Plan, outcome: Outcome, inputs: Sequence[str] = ()) -> Run:
         "bad_messages": tallies["bad"],
         "lost": [_name(network, party) for party in sorted(recorder.lost)],
         "loss": loss_facts(plan, record, recorder) if designed and not outcome.error else None,
+        "stall_attack": _stall_facts(plan, record, outcome) if designed else None,
         "live_eavesdropper": outcome.overheard.findings,
     }
     return Run(record, facts, outcome.overheard.arrivals, outcome.error)
+
+
+def _stall_facts(plan: Plan, record: Record, outcome: Outcome) -> dict[str, Any]:
+    rows = [record.effective.row(node) for node in range(plan.network.n)]
+    own = own_stalls(plan, record.effective, outcome.overheard.arrivals, outcome.struck)
+    return {**stall_audit(plan, rows), "own_run": own}
 
 
 def _fault_facts(plan: Plan, struck: dict[int, float], tallies: Counter[str]) -> list[dict[str, Any]]:

@@ -117,7 +117,9 @@ class Progress(Correspondent):
     def _may_publish(self) -> bool:
         """Only `paper` publishes before its design is in force, and only for its `plain_rounds`."""
         step, plain = self.averaging.step, self.settings.plain_rounds
-        return step < self._limit and (self._in_force or (0 < plain >= step and self.setup.greeted))
+        if self._in_force:
+            return step < self._limit
+        return plain > 0 and step <= plain and (self.row is not None or self.setup.greeted)
 
     def _publish(self) -> None:
         state = self.averaging.update()
@@ -183,7 +185,7 @@ class Progress(Correspondent):
 
     def _restore(self, journal: list[records.Heard | records.Snapshot]) -> None:
         snapshots = [record for record in journal if isinstance(record, records.Snapshot)]
-        last = snapshots[-1] if snapshots else records.Snapshot(None, 0.0, 0, [], [], {})
+        last = snapshots[-1] if snapshots else records.Snapshot()
         self.row, self.dismissed = last.row, set(last.dismissed)
         self.published = Outbox(last.first, last.published)
         self.averaging = Averaging(self.settings, self.links, self.published.end, last.value)

@@ -22,12 +22,12 @@ class SavedLink(msgspec.Struct, array_like=True):
 
 
 class Snapshot(msgspec.Struct, array_like=True, tag=1):
-    row: Row | None  # of W + K; None during set-up
-    value: float  # the last state published
-    first: int
-    published: list[float]  # the states that a listener may still lack, from step `first` on
-    dismissed: list[int]
-    links: dict[int, SavedLink]
+    row: Row | None = None  # of W + K; None during set-up
+    value: float = 0.0  # the last state published
+    first: int = 0
+    published: list[float] = []  # the states that a listener may still lack, from step `first` on
+    dismissed: list[int] = []
+    links: dict[int, SavedLink] = {}
 
 
 encode = msgspec.msgpack.Encoder().encode
