@@ -6,6 +6,7 @@ async with Sensor("node-3.json") as sensor:
 """
 
 import asyncio
+import math
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
@@ -38,6 +39,8 @@ class Sensor:
     @property
     def epoch(self) -> int:
         """The epoch that the next reading is for. After a restart it goes on from the journal."""
+        if not hasattr(self, "_shell"):
+            raise RunError("the node has not started: use the sensor in an `async with` block.")
         averaging = self._shell.node.averaging
         return averaging.epochs_begun + len(averaging.readings)
 
@@ -49,10 +52,14 @@ class Sensor:
 
     async def agree(self, reading: float) -> float:
         """Return the network's value for this epoch, once every node has given its reading."""
-        epoch, epochs, value = self.epoch, self._config.settings.epochs, float(reading)
+        epoch, epochs = self.epoch, self._config.settings.epochs
+        try:
+            value = float(reading)
+        except (TypeError, ValueError, OverflowError):
+            value = math.nan
         if not abs(value) <= LARGEST_VALUE:
             raise InputError(
-                f"a reading must be a finite number up to {LARGEST_VALUE:g} in size, not {reading}."
+                f"a reading must be a finite number up to {LARGEST_VALUE:g} in size, not {reading!r}."
             )
         if epochs is not None and epoch >= epochs:
             raise InputError(

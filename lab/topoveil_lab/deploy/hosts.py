@@ -14,6 +14,7 @@ from topoveil_lab.deploy.description import FILE, Description, encode
 from topoveil_lab.deploy.services import service_names
 from topoveil_lab.plan import Plan
 
+LOOPBACK = ("localhost", "127.0.0.1", "::1")
 SYSTEM = "system"  # in place of an authority's file: those that the node's system trusts
 
 
@@ -24,7 +25,8 @@ def files(
     tls = shares.tls_files(site.host) if site.tls and ca is None else {}
     if tls or ca not in (None, SYSTEM):
         site = replace(site, ca=tls["ca.pem"].decode() if tls else _authority(Path(str(ca))))
-    broker = shares.broker_files(access, ".", site.port, site.tls) | tls
+    address = site.host if site.host in LOOPBACK else "::" if ":" in site.host else "0.0.0.0"
+    broker = shares.broker_files(access, ".", site.port, site.tls, address) | tls
     found = {f"broker/{name}": data for name, data in broker.items()} | {FILE: encode(description)}
     services = service_names(description.names)
     for party, config in shares.configs(description, plan, access, site, "first").items():

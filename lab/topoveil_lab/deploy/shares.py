@@ -84,12 +84,14 @@ def party_files(plan: Plan, config: Config, name: str = "config.json") -> dict[s
     return files
 
 
-def broker_files(access: Access, folder: str, port: int, tls: bool = False) -> dict[str, bytes]:
+def broker_files(
+    access: Access, folder: str, port: int, tls: bool = False, address: str = "0.0.0.0"
+) -> dict[str, bytes]:
     """`folder` is where the broker finds these files, and its certificate and key."""
     configuration = mosquitto.configuration(
         password_path=PurePosixPath(folder, "passwords"),
         acl_path=PurePosixPath(folder, "acl"),
-        address="0.0.0.0",
+        address=address,
         port=port,
         tls=TlsFiles.inside(Path(folder)) if tls else None,
     )

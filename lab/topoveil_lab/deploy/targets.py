@@ -40,7 +40,7 @@ def deploy(description: Description, args: argparse.Namespace) -> list[str]:
         return [enter, "topoveil deploy --build", *steps, "", "Every host of the swarm needs the images."]
     site = _site(args)
     write_deployment(args.out, {}, hosts.files(seeded, plan, access, site, args.ca))
-    if not site.tls and site.host not in ("localhost", "127.0.0.1", "::1"):
+    if not site.tls and site.host not in hosts.LOOPBACK:
         say("note: without --tls, whoever taps the network reads the passwords and the true edges.")
     return _steps_on_hosts(plan, site)
 

@@ -1,0 +1,144 @@
+"""What `topoveil deploy` writes and refuses. Nothing here needs an engine."""
+
+import json
+import re
+import stat
+import tomllib
+
+import pytest
+import yaml
+
+from tests.deploy.folders import HOSTILE, deploy, hostile_ring
+from tests.support import ROOT
+from topoveil.errors import InputError
+from topoveil.files.networks import load_network
+from topoveil_lab.cli import main
+from topoveil_lab.deploy.context import HERE
+from topoveil_lab.deploy.description import read_description
+from topoveil_lab.deploy.services import service_names
+from topoveil_lab.deploy.settings import in_variables, with_environment
+
+HOSTS = ["--target=hosts", "--broker-host=127.0.0.1"]
+
+
+@pytest.mark.parametrize("name", ["docker-compose.yml", "Dockerfile", ".dockerignore"])
+def test_the_root_files_are_the_output_for_the_example(tmp_path, name):
+    assert (deploy(tmp_path) / name).read_text() == (ROOT / name).read_text()
+    assert not (tmp_path / "deployment.json").exists()
+
+
+def test_the_build_context_holds_all_that_the_dockerfile_copies(tmp_path):
+    lines = (deploy(tmp_path) / "Dockerfile").read_text().splitlines()
+    copies = [line.split()[1:-1] for line in lines if line.startswith("COPY") and "--from" not in line]
+    sources = [source for copy in copies for source in copy if not source.startswith("--")]
+    assert len(sources) > 6
+    assert all((tmp_path / source).exists() for source in sources)
+
+
+def test_the_images_pin_only_declared_dependencies():
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    lines = ((HERE / "node.txt").read_text() + (HERE / "lab.txt").read_text()).splitlines()
+    pinned = {line.split("==")[0] for line in lines if not line.startswith("#")}
+    assert {"aiomqtt", "numpy"} <= pinned <= {re.match(r"[\w-]+", line)[0] for line in declared}
+
+
+@pytest.mark.parametrize(("target", "file"), [("compose", "docker-compose.yml"), ("swarm", "stack.yml")])
+def test_names_stay_text(tmp_path, target, file):
+    out = deploy(tmp_path / "out", hostile_ring(tmp_path), f"--target={target}", "--observe=${HOME}")
+    services = yaml.safe_load((out / file).read_text())["services"]
+    labels = [service["labels"]["topoveil.node"] for name, service in services.items() if "node" in name]
+    assert labels == [name.replace("$", "$$") for name in HOSTILE]
+    assert all(re.fullmatch("[a-z0-9-]+", name) for name in services)
+
+
+def test_names_that_look_alike_get_their_numbers():
+    assert [service_names(["Zoë", "Hall 2"])[node] for node in range(2)] == ["node-zoe", "node-hall-2"]
+    alike = service_names(["a b", "A-B", "北"])
+    assert [alike[node] for node in range(3)] == ["node-0-a-b", "node-1-a-b", "node-2"]
+
+
+@pytest.mark.parametrize("target", [["--target=compose"], ["--target=swarm"], [*HOSTS, "--tls"]])
+def test_secrets_are_only_in_private_files_that_git_ignores(tmp_path, target):
+    seed = 123456789123456789
+    deploy(tmp_path, "ring:4", f"--seed={seed}", "--design=kernel", *target)
+    ignored = (tmp_path / ".gitignore").read_text().split()
+    marks = (str(seed), '"password"', '"rows"', "PRIVATE KEY", "topic read topoveil", "$7$101")
+    files = [path for path in tmp_path.rglob("*") if path.is_file() and path.suffix != ".py"]
+    secret = [path for path in files if any(mark in path.read_text() for mark in marks)]
+    assert tmp_path / "deployment.json" in secret
+    for path in secret:
+        assert stat.S_IMODE(path.stat().st_mode) == 0o600
+        assert f"/{path.relative_to(tmp_path).parts[0]}" in ignored
+
+
+def test_a_swarm_service_gets_only_its_own_secret(tmp_path):
+    services = yaml.safe_load((deploy(tmp_path, "--target=swarm") / "stack.yml").read_text())["services"]
+    for name in services.keys() - {"broker"}:
+        assert [secret["source"] for secret in services[name]["secrets"]] == [f"{name}.json"]
+    assert not any("ports" in service for service in services.values())
+
+
+def test_a_node_gets_its_own_row_and_never_the_seed(tmp_path):
+    deploy(tmp_path, *HOSTS, "--recorder")
+    seed, network = read_description(tmp_path / "deployment.json").options.seed, load_network()
+    assert seed > 2**200
+    for node, name in enumerate(network.names):
+        text = (tmp_path / f"node-{name}.json").read_text()
+        config = json.loads(text)
+        assert config["settings"]["row"] == {str(j): w for j, w in network.row(node).items()}
+        assert config["fsync"] and str(seed) not in text
+    eavesdropper = json.loads((tmp_path / "eavesdropper.json").read_text())
+    assert eavesdropper["settings"].keys() == {"observed", "bound", "epochs", "rounds", "timeout"}
+
+
+def test_it_never_overwrites(tmp_path, capsys):
+    before = (deploy(tmp_path, *HOSTS) / "node-1.json").read_bytes()
+    assert main(["deploy", f"--out={tmp_path}", *HOSTS]) == 2
+    assert "never overwrites" in capsys.readouterr().err
+    assert (tmp_path / "node-1.json").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--tls"], "--target hosts"),
+        (["--target=hosts"], "--broker-host"),
+        (["--target=hosts", "--broker-host=mqtt://broker:1883"], "no scheme"),
+        ([*HOSTS, "--broker-port=0"], "1 to 65535"),
+        ([*HOSTS, "--name=A b"], "lower-case"),
+        ([*HOSTS, f"--ca={__file__}"], "no certificate"),
+        ([*HOSTS, "--sensors", "--recorder"], "--epochs"),
+        (["--observe=nobody"], "nobody"),
+    ],
+)
+def test_a_wrong_call_is_refused_and_leaves_nothing(tmp_path, capsys, arguments, words):
+    assert main(["deploy", f"--out={tmp_path / 'out'}", *arguments]) == 2
+    assert words in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("change", "words"), [({"format": 2}, "Upgrade"), ({"rows": []}, "a row for each"), ({"x": 1}, "unknown")]
+)
+def test_a_damaged_or_newer_description_is_refused(tmp_path, change, words):
+    path = deploy(tmp_path, "ring:3") / "deployment.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | change))
+    with pytest.raises(InputError, match=words):
+        read_description(path)
+
+
+def test_the_environment_overrides_the_description(tmp_path):
+    description = read_description(deploy(tmp_path, "ring:3", "--epochs=2") / "deployment.json")
+    environment = {"TOPOVEIL_DESIGN": "Beacon", "TOPOVEIL_BUDGET": "0.5", "TOPOVEIL_EPOCHS": ""}
+    options = with_environment(description, environment).options
+    assert (options.design, options.budget, options.epochs) == ("beacon", 0.5, 2)
+    with pytest.raises(InputError, match="TOPOVEIL_EPOCHS must be a whole number"):
+        with_environment(description, {"TOPOVEIL_EPOCHS": "two"})
+    assert in_variables("--max-slowdown must be above 0") == "TOPOVEIL_MAX_SLOWDOWN must be above 0"
+
+
+def test_with_no_engine_the_runtime_points_to_local(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("DOCKER_HOST", f"unix://{tmp_path}/none")
+    assert main(["run", "--runtime=docker", f"--out={tmp_path / 'run'}"]) == 2
+    assert "--runtime local" in capsys.readouterr().err
+    assert not (tmp_path / "run").exists()

@@ -1,0 +1,119 @@
+"""`deploy --target hosts`, started as its instructions say: Mosquitto from its files, and a process a node."""
+
+import asyncio
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+from contextlib import AsyncExitStack
+
+import pytest
+
+from tests.deploy.folders import assert_same_as_sim, deploy
+from tests.support import ROOT
+from topoveil.errors import InputError
+from topoveil.processes import spawn, stop
+from topoveil_broker.certificates import make_certificates
+from topoveil_broker.commands import find_mosquitto
+from topoveil_node.sensor import Sensor
+
+pytestmark = pytest.mark.skipif(not (find_mosquitto() or os.environ.get("CI")), reason="needs Mosquitto")
+
+
+@pytest.fixture
+def start():
+    started = []
+
+    def start(*command, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        started.append(spawn(list(map(str, command)), **pipes, **options))
+        return started[-1]
+
+    yield start
+    stop(started)
+
+
+@pytest.fixture
+def site(tmp_path, start):
+    """Writes a deployment, and starts its broker on loopback."""
+
+    def site(*arguments, certificates=None):
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            port = probe.getsockname()[1]
+        hosts = ["--target=hosts", "--broker-host=127.0.0.1", f"--broker-port={port}"]
+        out = deploy(tmp_path / "site", *arguments, *hosts)
+        if certificates:
+            shutil.copytree(certificates, out / "broker", dirs_exist_ok=True)
+        settings = out / "broker" / "mosquitto.conf"
+        settings.write_text(
+            "user root\n" + settings.read_text()
+        )  # or, started by root, it could read nothing
+        start(find_mosquitto(), "-c", settings.name, cwd=settings.parent)
+        return out
+
+    return site
+
+
+def output_of(process, status=0):
+    text = process.communicate(timeout=200)[0]
+    assert process.returncode == status, text
+    return text
+
+
+def test_nodes_that_start_before_the_recorder_give_the_simulators_states_over_tls(site, start, tmp_path):
+    run = ["complete:4", "--design=kernel", "--epochs=2"]
+    out = site(*run, "--tls", "--recorder")
+    nodes = []
+    for file in out.glob("node-*.json"):
+        (tmp_path / file.stem).mkdir()
+        nodes.append(start(sys.executable, "-m", "topoveil_node", shutil.move(file, tmp_path / file.stem)))
+    coordinator = start(sys.executable, "-m", "topoveil_coordinator", out / "coordinator.json")
+    recorder = start(sys.executable, "-m", "topoveil_lab.deploy.recorder", "recorder.json", cwd=out)
+    assert "The run is in runs/" in output_of(recorder)
+    assert all("ends epoch 1" in output_of(node) for node in nodes)
+    output_of(coordinator)
+    assert_same_as_sim(next((out / "runs").iterdir()), tmp_path / "sim", *run)
+
+
+def test_a_node_trusts_only_the_authority_that_it_was_given(site, start, tmp_path):
+    theirs, other = (make_certificates(tmp_path / name, ["127.0.0.1"]) for name in ("theirs", "other"))
+    out = site("ring:3", f"--ca={theirs.ca}", certificates=tmp_path / "theirs")
+    config = json.loads((out / "node-1.json").read_text())
+    config["broker"]["ca"] = other.ca.read_text()
+    (tmp_path / "wary.json").write_text(json.dumps(config))
+    assert "not trusted" in output_of(start(sys.executable, "-m", "topoveil_node", tmp_path / "wary.json"), 2)
+    nodes = start(sys.executable, "-m", "topoveil_node", *out.glob("node-*.json"))
+    assert output_of(nodes).count("ends epoch 0") == 3
+
+
+def test_the_example_sensors_agree_on_the_mean_and_outlive_a_crash(site, start, tmp_path):
+    files = sorted(site("ring:3", "--sensors").glob("node-*.json"))
+
+    def sensor(k, period=0):
+        (tmp_path / f"temp{k}").write_text(f"{18000 + 3000 * k}\n")
+        options = [f"--device={tmp_path}/temp{k}", "--epochs=3", f"--period={period}"]
+        return start(sys.executable, ROOT / "examples" / "sensor.py", files[k], *options)
+
+    steady, fragile = [sensor(0), sensor(1)], sensor(2, period=600)
+    assert "epoch 0: read 24.000, agreed 21.000000" in fragile.stdout.readline()
+    fragile.kill()
+    fragile.wait()
+    assert re.findall(r"epoch (\d).*agreed 21\.000000", output_of(sensor(2))) == ["1", "2"]
+    for process in steady:
+        assert re.findall(r"epoch (\d).*agreed 21\.000000", output_of(process)) == ["0", "1", "2"]
+
+
+async def test_a_bad_reading_is_refused_and_the_epoch_can_still_be_given(site):
+    files = sorted(site("ring:3", "--sensors", "--epochs=1").glob("node-*.json"))
+    async with AsyncExitStack() as stack:
+        sensors = [await stack.enter_async_context(Sensor(file)) for file in files]
+        for reading in (float("nan"), None, "warm", 10**400):
+            with pytest.raises(InputError, match="finite number"):
+                await sensors[0].agree(reading)
+        agreed = await asyncio.gather(*(sensor.agree(k) for k, sensor in enumerate(sensors)))
+        assert agreed == pytest.approx([1, 1, 1], abs=1e-8)
+        with pytest.raises(InputError, match="are over"):
+            await sensors[0].agree(0)
