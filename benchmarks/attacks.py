@@ -84,6 +84,5 @@ if __name__ == "__main__":
         if not words or any(word in name for word in words):
             measure(name, **case)
     if not words or "audit" in words:
-        for n in (8, 100, 1000):
-            for design in ("beacon", "noise-adjacent"):
-                time_audit(n, design)
+        for n, design in ((8, "beacon"), (8, "noise-adjacent"), (100, "beacon"), (1000, "beacon")):
+            time_audit(n, design)

@@ -14,6 +14,7 @@ _MOST_WORK = 3e9  # multiplications for one matrix: n rows, each `directions` pi
 _SCREEN_FROM = 120  # nodes
 _MOST_CANDIDATES = 400
 _SPECK = 1e-5
+_BLURRED = 0.02  # a standard error that hides light weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +66,27 @@ def directions_within_reach(data: Regression) -> int:
     return min(data.rank, int(np.sqrt(_MOST_WORK) / data.n))
 
 
+def within_reach(data: Regression) -> bool:
+    """Whether one more sparse fit is cheap: the network is small, or least squares names the candidates."""
+    if data.n <= LARGE:
+        return True
+    error = float(data.noise(data.rest, data.rank).max() * data.sensitivity.max())
+    return data.determined and error <= _BLURRED
+
+
 def sparse_weights(data: Regression) -> Array:
     """Each row: find candidates, prune those that noise explains, and refit the rest without whitening."""
     white, exact = System.of(data), System.of(data, whiten=False)
     search = System.of(data, directions=directions_within_reach(data))
-    W = np.zeros((data.n, data.n))
+    W, within = np.zeros((data.n, data.n)), within_reach(data)
     for i, row in enumerate(W):
         support, noise = _screened(data, i) or _searched(data, search, i)
         if not len(support):
             row[i] = 1.0
             continue
-        support = support[prune(white.A[:, support], white.B[:, i], significance(data.n) * noise)]
+        # In a large network, a row that took a weight for each equation is a miss, and not worth pruning.
+        if within or len(support) < len(search.A) - 1:
+            support = support[prune(white.A[:, support], white.B[:, i], significance(data.n) * noise)]
         row[support] = np.linalg.lstsq(exact.A[:, support], exact.B[:, i], rcond=1e-16)[0]
         if row.min() < 0:  # only where no such row fits the data
             row[support] = solve(white.A[:, support], white.B[:, i])[0]
@@ -89,7 +100,7 @@ def _screened(data: Regression, i: int) -> tuple[NDArray[np.intp], float] | None
         return None
     noise = float(data.noise(data.rest[i], data.rank))
     errors = noise * data.sensitivity
-    if errors.max() > (1e-9 if data.n < _SCREEN_FROM else 0.02):
+    if errors.max() > (1e-9 if data.n < _SCREEN_FROM else _BLURRED):
         return None
     strength = (data.solution[i] + 1 / data.n) / np.maximum(errors, 1e-16)
     support = np.flatnonzero(strength > 3)

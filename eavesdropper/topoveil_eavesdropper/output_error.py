@@ -47,8 +47,8 @@ class Replay:
             known = ~np.isnan(values)
             target = (values - states)[known] + D[known] @ self.W[candidates]
             table = np.column_stack([self.powers[: len(values)][known], D[known], target])
-            blocks.append(np.linalg.qr(table, mode="r")[n:, n:])  # this eliminates the initial values
-        R = np.linalg.qr(np.vstack([*blocks, np.zeros(p + 1)]), mode="r")[:p]
+            blocks.append(_triangle(table)[n:, n:])  # this eliminates the initial values
+        R = _triangle(np.vstack([*blocks, np.zeros(p + 1)]))[:p]
         return R[:, :p], R[:, p]
 
     def descent(self) -> Array:
@@ -62,3 +62,7 @@ class Replay:
                 pull += adjoint[:, None] * effect
                 power += np.square(effect)
         return np.asarray(pull / np.sqrt(power))
+
+
+def _triangle(table: Array) -> Array:
+    return np.asarray(np.linalg.qr(table, mode="r"))

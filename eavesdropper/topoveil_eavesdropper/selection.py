@@ -13,7 +13,7 @@ from topoveil_eavesdropper.attacks.trajectory import TRAJECTORY_NODES, trajector
 from topoveil_eavesdropper.attacks.unscale import unscale
 from topoveil_eavesdropper.estimate import Estimate
 from topoveil_eavesdropper.log import Log
-from topoveil_eavesdropper.nonnegative import LARGE
+from topoveil_eavesdropper.nonnegative import LARGE, within_reach
 
 
 def run_attacks(log: Log) -> list[Estimate]:
@@ -35,7 +35,7 @@ def left_out(log: Log, estimates: list[Estimate]) -> list[str]:
     limits = {
         "the fit of whole runs": log.n > TRAJECTORY_NODES,
         "the search for a switch": too_large_to_switch(log),
-        "the attacks on decaying noise": log.n > LARGE and not log.whole.determined,
+        "the attacks on decaying noise": not within_reach(log.whole),
     }
     names = [name for name, applies in limits.items() if applies]
     return [f"the log is too large for {' and '.join(names)}"] if names else []
@@ -44,12 +44,12 @@ def left_out(log: Log, estimates: list[Estimate]) -> list[str]:
 def _regressions(log: Log) -> list[Estimate]:
     single = sparse(log)
     found: list[Estimate | None] = [single, row_sum(log), least_squares(log)]
-    if log.n <= LARGE or (log.whole.determined and not log.explained(single.noise)):
+    if log.n <= LARGE or (within_reach(log.whole) and not log.explained(single.noise)):
         found.append(lagged(log))
     if not log.explained(single.noise):
         if not too_large_to_switch(log):
             found += switch(log, single) or ()
-        if log.n <= LARGE or log.whole.determined:
+        if within_reach(log.whole):
             found += [decaying_noise(log), cancelling_noise(log)]
     return [estimate for estimate in found if estimate]
 
