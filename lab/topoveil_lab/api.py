@@ -1,0 +1,226 @@
+"""topoveil from Python: load, design, run, attack, score and compare. Use it as `topoveil_lab.NAME`.
+
+Keywords are the command line's flags. Nothing is printed, and nothing is written until `save`.
+"""
+
+import difflib
+import numbers
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array, issparse
+
+from topoveil import designs
+from topoveil.errors import InputError
+from topoveil.files.networks import ReadOptions, load_network
+from topoveil.files.traces import read_trace
+from topoveil.files.values import read_values
+from topoveil.network import Array, Network
+from topoveil.trace import Trace
+from topoveil.wording import listed
+from topoveil_lab import run_folder
+from topoveil_lab.audit import Scores
+from topoveil_lab.audit import score as score_matrix
+from topoveil_lab.audit.logs import AttackedLog, attack_log, check_names
+from topoveil_lab.audit.results import Truth
+from topoveil_lab.audit.text import result_table
+from topoveil_lab.compare.comparison import Comparison, compare
+from topoveil_lab.compare.settings import BUDGETS, SEEDS, Settings
+from topoveil_lab.compare.trials import simulated
+from topoveil_lab.conclusion import conclude
+from topoveil_lab.options import Options
+from topoveil_lab.plan import make_plan
+from topoveil_lab.runs import Run, perform
+from topoveil_lab.saved_runs import read_run
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A run and, on first use, its scores. `print` shows the table that `topoveil run` ends with."""
+
+    run: Run
+    values: Array | None = None  # as the caller gave them; None if the seed drew them
+
+    @property
+    def network(self) -> Network:
+        return self.run.record.network
+
+    @property
+    def effective(self) -> Network:
+        """W + K."""
+        return self.run.record.effective
+
+    @property
+    def states(self) -> Trace:
+        return self.run.record.states
+
+    @property
+    def observed(self) -> Trace:
+        """Just what the eavesdropper heard."""
+        return self.run.record.observed
+
+    @property
+    def headline(self) -> str:
+        return str(self.summary()["headline"])
+
+    def summary(self) -> dict[str, Any]:
+        """What `topoveil run --json` prints."""
+        return self.run.summary()
+
+    def save(self, folder: str | os.PathLike[str] | None = None) -> Path:
+        """Write a run folder, with its report. It never overwrites a run."""
+        with run_folder.claim(None if folder is None else Path(folder)) as out:
+            command = self.run.facts["command"]
+            flags = command[next(k for k, word in enumerate(command) if word.startswith("--design=")) :]
+            inputs = [os.path.join("." if str(out).startswith("-") else "", out / "weights.csv")]
+            if self.values is not None:
+                run_folder.write_values(out, self.network.names, self.values)
+                inputs.append(f"--values={out / run_folder.VALUES}")
+            facts = {**self.run.facts, "command": ["topoveil", "run", *inputs, *flags]}
+            conclude(out, replace(self.run, facts=facts))
+        return out
+
+    def __str__(self) -> str:
+        return result_table(self.run.audit) if self.run.audit else self.headline
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.run.facts['design']} on {self.network.n} nodes: {self.run.facts['status']}>"
+
+
+def load(source: object = None, **reading: Any) -> Network:
+    """From a path, a generator such as ``"ring:20"``, an array or a networkx graph; else the example."""
+    _check_keywords(reading, ReadOptions)
+    return load_network(source, ReadOptions(**reading))
+
+
+def design(network: object = None, design: str = designs.DEFAULT, **options: Any) -> Network:
+    """W + K, as `run` would put it in force with the same options and seed."""
+    plan = make_plan(load(network), _options({**options, "design": design, "runtime": "sim", "rounds": 1}))
+    return simulated(plan)[0]
+
+
+def run(
+    network: object = None, design: str = designs.DEFAULT, *, values: Any = None, **options: Any
+) -> Result:
+    """Run the protocol, in the simulator unless `runtime` says otherwise.
+
+    `values` is a path, a mapping from names, or an array with a column a node and a row an epoch. If the run
+    fails, the error that is raised holds what was recorded as its `result`.
+    """
+    loaded = load(network)
+    plan = make_plan(
+        loaded, _options({"runtime": "sim", **options, "design": design}), _values(values, loaded)
+    )
+    done = perform(plan, inputs=["weights.csv"] + [f"--values={run_folder.VALUES}"] * (values is not None))
+    result = Result(done, None if values is None else plan.values.copy())
+    if done.error:
+        done.error.result = result  # type: ignore[attr-defined]
+        raise done.error
+    return result
+
+
+def load_run(folder: str | os.PathLike[str]) -> Result:
+    """A run folder, to be scored afresh."""
+    found = read_run(Path(folder))
+    first = np.array([epoch[0] for epoch in found.record.states.epochs])
+    whole = len(first) == found.facts["epochs"] and np.isfinite(first).all()
+    return Result(found, first if whole else None)
+
+
+def attack(states: Any, nodes: int | None = None) -> AttackedLog:
+    """Estimate the weights from states alone: a trace, a path, or an array of (epochs by) rounds by nodes.
+
+    `nodes` bounds the network's size, where the states are those of only some of its nodes.
+    """
+    if isinstance(states, str | os.PathLike):
+        return attack_log(read_trace(Path(states)), nodes)
+    if isinstance(states, Trace):
+        return attack_log(states, nodes)
+    X = _numbers(states, "the states")
+    if X.ndim not in (2, 3):
+        raise InputError(f"the states need a row a round and a column a node, not the shape {X.shape}.")
+    names = tuple(map(str, getattr(states, "columns", range(1, X.shape[-1] + 1))))
+    return attack_log(Trace(names, tuple(X) if X.ndim == 3 else (X,)), nodes)
+
+
+def score(estimate: Any, truth: object = None) -> Scores:
+    """An attack's result, or any matrix, against the true network. A matrix claims its entries above 1e-6."""
+    true = Truth(load(truth))
+    n = true.network.n
+    if isinstance(estimate, AttackedLog):
+        names = estimate.findings.names
+        if names == tuple(str(k + 1) for k in range(n)) and set(names) != set(true.network.names):
+            names = true.network.names  # the columns of a bare array, in the network's order
+        check_names(Trace(names, ()), true.network)
+        return true.of_estimate(estimate.estimate, names)
+    matrix = estimate.W if isinstance(estimate, Network) else estimate
+    W = csr_array(matrix).toarray() if issparse(matrix) else _numbers(matrix, "the estimate")
+    if W.shape != (n, n) or not np.isfinite(W).all():
+        raise InputError(f"the estimate must be {n} by {n} finite numbers, and its shape is {W.shape}.")
+    return score_matrix(W, W > 1e-6, true.W, true.spectrum)
+
+
+def compare_designs(
+    network: object = None,
+    *,
+    designs: Sequence[str] = designs.ALL,
+    budgets: Sequence[float] = BUDGETS,
+    seeds: int | Sequence[int] = SEEDS,
+    values: Any = None,
+    workers: int = 1,
+    **options: Any,
+) -> Comparison:
+    """What `topoveil compare` does. With `workers` above 1, call it under ``if __name__ == "__main__"``."""
+    loaded = load(network)
+    settings = Settings.of(_options(options), designs, budgets, seeds)
+    return compare(loaded, settings, _values(values, loaded), workers)
+
+
+def _options(given: dict[str, Any]) -> Options:
+    _check_keywords(given, Options)
+    for key, value in given.items():
+        if isinstance(value, numbers.Real):  # numpy's scalars are not JSON
+            given[key] = int(value) if float(value).is_integer() else float(value)  # type: ignore[call-overload]
+    if isinstance(given.get("faults"), str):
+        given["faults"] = [given["faults"]]
+    if isinstance(given.get("observe"), Iterable) and not isinstance(given["observe"], str):
+        given["observe"] = [str(name) for name in given["observe"]]
+    try:
+        return Options(**given)
+    except TypeError as error:
+        raise InputError(f"an option has the wrong type ({error}). Give numbers as numbers.") from None
+
+
+def _check_keywords(given: Mapping[str, Any], kind: type[Options | ReadOptions]) -> None:
+    known = [field.name for field in fields(kind)]
+    for key in sorted(given.keys() - known):
+        if key in {field.name for field in fields(ReadOptions)}:
+            raise InputError(
+                f"{key} says how to read a network. Pass it to load(), and load()'s result here."
+            )
+        near = difflib.get_close_matches(key, known, 1) or known
+        raise InputError(f"there is no option {key!r}. Try {listed(near, 20)}.")
+
+
+def _values(values: Any, network: Network) -> Array | None:
+    if values is None:
+        return None
+    if isinstance(values, str | os.PathLike):
+        return read_values(Path(values), network.names)
+    if not hasattr(values, "items"):
+        return _numbers(values, "the values")
+    named = {str(name): value for name, value in values.items()}
+    if missing := [name for name in network.names if name not in named]:
+        raise InputError(f"the values lack the nodes {listed(missing)}. Give each node's name as a key.")
+    return _numbers([named[name] for name in network.names], "the values").T
+
+
+def _numbers(given: Any, what: str) -> Array:
+    try:
+        return np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be numbers, in rows of one length.") from None

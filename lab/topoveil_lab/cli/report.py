@@ -1,0 +1,35 @@
+"""`topoveil report`: score a run folder again, and redraw its report."""
+
+import argparse
+import json
+from pathlib import Path
+
+EXAMPLES = """It reads the folder's CSV files and the facts in its summary.json, runs the attacks
+again, and replaces the scores in summary.json and report.html.
+The CSV files are never changed.
+
+examples:
+  topoveil report runs/20260114-093012
+  topoveil report my-run --json"""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = EXAMPLES
+    parser.add_argument("folder", type=Path, metavar="DIR", help="a folder that `topoveil run` wrote")
+    parser.add_argument("--json", action="store_true", help="print the summary as one JSON object")
+
+
+def execute(args: argparse.Namespace) -> int:
+    from topoveil_lab.conclusion import result_text, write_report
+    from topoveil_lab.narration import say
+    from topoveil_lab.run_folder import write_summary
+    from topoveil_lab.saved_runs import read_run
+
+    run = read_run(args.folder)
+    summary = run.summary()
+    write_summary(args.folder, summary)
+    write_report(args.folder, run, summary, run.audit)
+    if summary["error"]:
+        say(f"note: this run had failed: {summary['error']!r}")
+    print(json.dumps(summary, allow_nan=False) if args.json else result_text(args.folder, run))
+    return 0

@@ -1,0 +1,1 @@
+"""All designs on one network, over budgets and seeds. Importing this package loads nothing."""

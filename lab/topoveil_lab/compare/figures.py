@@ -1,0 +1,89 @@
+"""The curve of privacy against cost. Each design has its own marker as well as its own colour."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from topoveil import designs
+from topoveil_lab.compare.rows import EXACT, Row
+
+BLUE, RED, GREEN, ORANGE, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#566070"
+_LOOKS = dict(
+    zip(
+        designs.ALL,
+        zip(
+            "ov^osx+DP<*",
+            ("black", PURPLE, RED, BLUE, ORANGE, GREY, GREY, ORANGE, GREEN, PURPLE, GREEN),
+            strict=True,
+        ),
+        strict=True,
+    )
+)
+Measure = Callable[[Row], float | None]
+
+
+def tidy(axes: Axes, x_label: str, y_label: str) -> None:
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(color="#e8ebf0")
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def tradeoff(rows: Sequence[Row], edges: int, choice: Row | None) -> Figure:
+    figure = Figure(figsize=(10.5, 7), layout="constrained")
+    grid = figure.subplots(2, 2, sharex="col", sharey="row")
+    privacy: dict[str, Measure] = {
+        "edges that stay hidden (%)": lambda row: 100 * (row.hidden_edges or 0) / max(edges, 1),
+        "attacker's error in the weights (Er2)": lambda row: row.er2,
+    }
+    costs: dict[str, Measure] = {
+        "consensus error (share of the values' spread)": lambda row: max(row.consensus_error or 0, EXACT),
+        "slowdown (times the rounds of plain W)": lambda row: row.slowdown,
+    }
+    keys: dict[str, Line2D] = {}
+    for panels, (y_label, y) in zip(grid, privacy.items(), strict=True):
+        for axes, (x_label, x) in zip(panels, costs.items(), strict=True):
+            keys |= _panel(axes, [row for row in rows if row.seeds], x, y, choice)
+            tidy(axes, x_label, y_label)
+            axes.label_outer()
+    _cost_axes(grid[1, 0], grid[1, 1], [row.slowdown for row in rows if row.slowdown])
+    figure.suptitle("Privacy against cost: higher and further left is better. Numbers are budgets.")
+    if keys:
+        figure.legend(keys.values(), keys, loc="outside right center", frameon=False, labelspacing=0.9)
+    return figure
+
+
+def _panel(axes: Axes, rows: Sequence[Row], x: Measure, y: Measure, choice: Row | None) -> dict[str, Line2D]:
+    keys = {}
+    for design in dict.fromkeys(row.design for row in rows):
+        own = [row for row in rows if row.design == design]
+        xs, ys = ([math.nan if (v := measure(row)) is None else v for row in own] for measure in (x, y))
+        marker, colour = _LOOKS[design]
+        (keys[design],) = axes.plot(
+            xs, ys, marker=marker, color=colour, ms=11 if marker == "*" else 7, lw=1.2 if len(own) > 1 else 0
+        )
+        if design in ("beacon", "balanced") and len(own) > 1 and max(xs) > 1.05 * min(xs):
+            for k, offset in ((0, (7, -10)), (-1, (7, 4))):
+                label = f"{own[k].budget:g}"
+                axes.annotate(label, (xs[k], ys[k]), offset, textcoords="offset points", color=colour, size=9)
+    if choice and (across := x(choice)) is not None and (up := y(choice)) is not None:
+        (keys["recommended"],) = axes.plot(across, up, "o", ms=17, mfc="none", color="black", lw=0)
+    axes.margins(0.08)
+    return keys
+
+
+def _cost_axes(error: Axes, slowdown: Axes, slowdowns: list[float]) -> None:
+    error.set_xlim(EXACT / 4, 2)
+    error.set_xscale("log")
+    error.set_xticks([EXACT, 1e-6, 1e-4, 1e-2, 1], ["exact", "1e-6", "1e-4", "0.01", "1"])
+    error.minorticks_off()
+    low, high = min([1.0, *slowdowns]) / 1.2, max([2.0, *slowdowns]) * 1.4
+    slowdown.set_xlim(low, high)
+    slowdown.set_xscale("log")
+    slowdown.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,)))
+    slowdown.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    slowdown.xaxis.set_minor_formatter(NullFormatter())

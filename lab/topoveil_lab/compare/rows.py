@@ -1,0 +1,147 @@
+"""The table: a row for each design and budget. Figures are medians over seeds; alarms are the worst."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from statistics import median, median_low
+from typing import Any
+
+from topoveil.designs import BY_COORDINATOR
+from topoveil.files.cells import guard
+from topoveil_lab.compare.trials import Trial
+
+EXACT = 1e-8  # of the spread of the initial values
+HEADER = (
+    "design",
+    "budget",
+    "hidden",
+    "Er1",
+    "Er2",
+    "eig.",
+    "rank",
+    "stall",
+    "error",
+    "slowdown",
+    "set-up",
+    "verdict",
+)
+KEY = {
+    "hidden": "edges that a watcher of all nodes does not get, with their range over the seeds",
+    "Er1, Er2": "its error in the weights (0: known exactly); Er2 ignores self-loops and a common scale",
+    "eig.": "eigenvalues of W that it gets",
+    "rank": "modes that the eavesdropper on some of the nodes sees",
+    "stall": "hidden edges found by pausing nodes",
+    "error": "of the agreed value, as a share of the spread of the initial values",
+    "slowdown": "rounds to agree, against plain W's; set-up rounds come once, before them",
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    design: str
+    budget: float | None
+    coordinator: bool
+    seeds: int  # how many gave figures
+    verdict: str  # "impossible" if none did
+    hidden_edges: int | None
+    hidden_least: int | None
+    hidden_most: int | None
+    er1: float | None
+    er2: float | None
+    eigenvalues_exposed: int | None
+    rank: int | None
+    stall_hidden_found: int | None  # the most
+    consensus_error: float | None
+    consensus_error_most: float | None
+    slowdown: float | None
+    slowdown_most: float | None
+    setup_rounds: int | None
+    cut_short: bool
+    problem: str | None  # why some seed gave no figures
+
+    @property
+    def label(self) -> str:
+        return self.design if self.budget is None else f"{self.design} at budget {self.budget:g}"
+
+    @property
+    def exact(self) -> bool:
+        return self.consensus_error_most is not None and self.consensus_error_most <= EXACT
+
+    def cells(self) -> list[str]:
+        """Under `HEADER`."""
+        spread = "" if self.hidden_least == self.hidden_most else f" ({self.hidden_least}-{self.hidden_most})"
+        return [
+            self.design,
+            "" if self.budget is None else f"{self.budget:g}",
+            _shown(self.hidden_edges, "d") + spread,
+            *("0" if er is not None and er < 1e-9 else _shown(er, ".2g") for er in (self.er1, self.er2)),
+            *(_shown(count, "d") for count in (self.eigenvalues_exposed, self.rank, self.stall_hidden_found)),
+            ("exact" if self.exact else _shown(self.consensus_error, ".2g")) + "*" * self.cut_short,
+            _shown(self.slowdown, ".2f"),
+            _shown(self.setup_rounds, "d"),
+            self.verdict,
+        ]
+
+
+def rows_of(trials: Iterable[Trial]) -> tuple[Row, ...]:
+    groups: dict[tuple[str, float | None], list[Trial]] = {}
+    for trial in trials:
+        groups.setdefault((trial.design, trial.budget), []).append(trial)
+    return tuple(map(_row, groups.values()))
+
+
+def _row(trials: list[Trial]) -> Row:
+    def over_seeds(how: Any, figure: str) -> Any:
+        found = [value for trial in trials if (value := getattr(trial, figure)) is not None]
+        return how(found) if found else None
+
+    verdicts = {trial.verdict for trial in trials}
+    worst = next((v for v in ("exposed", "inconclusive", "partly-hidden") if v in verdicts), "impossible")
+    counts = ("hidden_edges", "eigenvalues_exposed", "rank", "setup_rounds")
+    return Row(
+        design=trials[0].design,
+        budget=trials[0].budget,
+        coordinator=trials[0].design in BY_COORDINATOR,
+        seeds=sum(not trial.problem for trial in trials),
+        verdict=worst,
+        **{figure: over_seeds(median_low, figure) for figure in counts},
+        **{figure: over_seeds(median, figure) for figure in ("er1", "er2", "consensus_error", "slowdown")},
+        hidden_least=over_seeds(min, "hidden_edges"),
+        hidden_most=over_seeds(max, "hidden_edges"),
+        stall_hidden_found=over_seeds(max, "stall_hidden_found"),
+        consensus_error_most=over_seeds(max, "consensus_error"),
+        slowdown_most=over_seeds(max, "slowdown"),
+        cut_short=any(trial.cut_short for trial in trials),
+        problem=next((trial.problem for trial in trials if trial.problem), None),
+    )
+
+
+def remarks(rows: Sequence[Row]) -> list[str]:
+    """What the table has no room for. Budgets that fail for one reason share a remark."""
+    reasons: dict[tuple[str, str, bool], list[Row]] = {}
+    for row in rows:
+        if row.problem:
+            reasons.setdefault((row.design, row.problem, row.seeds > 0), []).append(row)
+    lines = []
+    for (design, problem, partly), group in reasons.items():
+        budgets = ", ".join(f"{row.budget:g}" for row in group if row.budget is not None)
+        who = design + (f" at budget {budgets}" if budgets else "")
+        why = problem.removeprefix(f"{design}: ")
+        lines.append(f"{who} is impossible {'with some seeds' if partly else 'here'}: {why}")
+    if any(row.cut_short for row in rows):
+        lines.append("* The run was cut short, and the error is the one that its last states lead to.")
+    return lines
+
+
+def as_csv(records: Sequence[Row] | Sequence[Trial]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(asdict(records[0]))
+    for record in records:
+        writer.writerow(guard(cell) if isinstance(cell, str) else cell for cell in asdict(record).values())
+    return text.getvalue()
+
+
+def _shown(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)

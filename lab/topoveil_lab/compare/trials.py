@@ -1,0 +1,83 @@
+"""One design, budget and seed: a whole run in the simulator, audited as `topoveil run` audits it."""
+
+from dataclasses import dataclass, replace
+
+from topoveil.errors import TopoveilError
+from topoveil.network import Array, Network
+from topoveil.spectra import stationary
+from topoveil.trace import Trace
+from topoveil_lab.compare.settings import BUDGETED
+from topoveil_lab.options import Options
+from topoveil_lab.plan import Plan, make_plan
+from topoveil_lab.record import Record
+from topoveil_lab.runs import perform
+from topoveil_lab.runtimes import sim
+from topoveil_lab.runtimes.outcome import Interrupted
+
+MOST_STATES = 40_000  # of an epoch; a design that is slower to agree is cut short there
+
+
+@dataclass(frozen=True)
+class Trial:
+    design: str
+    budget: float | None  # None for a design that has none
+    seed: int
+    problem: str | None = None  # why there are no figures
+    verdict: str | None = None
+    hidden_edges: int | None = None  # those that the worst-case watcher does not get
+    er1: float | None = None
+    er2: float | None = None
+    eigenvalues_exposed: int | None = None
+    rank: int | None = None  # of the partial observer's Hankel matrix
+    stall_hidden_found: int | None = None
+    consensus_error: float | None = None  # as a share of the spread of the initial values
+    slowdown: float | None = None
+    setup_rounds: int | None = None
+    cut_short: bool = False
+
+
+def try_design(network: Network, options: Options, values: Array | None) -> Trial:
+    trial = Trial(options.design, options.budget if options.design in BUDGETED else None, options.seed or 0)
+    try:
+        plan = make_plan(network, options, values)
+    except TopoveilError as error:
+        return replace(trial, problem=str(error))
+    rounds = options.rounds or min(plan.rounds, max(MOST_STATES // network.n, plan.plain_rounds + 100))
+    run = perform(replace(plan, rounds=rounds))
+    if isinstance(run.error, Interrupted):
+        raise KeyboardInterrupt
+    if run.error or not (audit := run.audit):
+        return replace(trial, problem=str(run.error))
+    strongest, cut_short = audit.strongest(), rounds < plan.rounds
+    return replace(
+        trial,
+        verdict=audit.verdict,
+        hidden_edges=len(network.edges - audit.recovered),
+        er1=strongest.scores.er1 if strongest else None,
+        er2=strongest.scores.er2 if strongest else None,
+        eigenvalues_exposed=audit.eigenvalues_exposed,
+        rank=audit.findings.subspace.rank,
+        stall_hidden_found=run.facts["stall_attack"]["hidden_edges_found"],
+        consensus_error=_final_error(run.record) if cut_short else audit.costs.relative_consensus_error,
+        slowdown=audit.costs.slowdown,
+        setup_rounds=run.record.setup_rounds,
+        cut_short=cut_short,
+    )
+
+
+def _final_error(record: Record) -> float:
+    """Where the last recorded states would have ended, had the run gone on under W + K."""
+    pi, later = stationary(record.network.W), stationary(record.effective.W)
+    return max(
+        float(abs(later @ X[-1] - pi @ X[0]) / (X[0].max() - X[0].min() or 1)) for X in record.states.epochs
+    )
+
+
+def simulated(plan: Plan) -> tuple[Network, Trace]:
+    """W + K and the states, from the simulator, with no audit."""
+    outcome = sim.execute(plan)
+    if outcome.error:
+        raise KeyboardInterrupt if isinstance(outcome.error, Interrupted) else outcome.error
+    names, recorder = plan.network.names, outcome.recorder
+    effective = Network.from_rows(names, [recorder.designs[node].row for node in range(len(names))])
+    return effective, Trace.from_steps(names, recorder.states, plan.rounds)

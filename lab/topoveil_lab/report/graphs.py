@@ -1,0 +1,134 @@
+"""The true graph beside the attacker's. Where names no longer fit, a close-up with names follows."""
+
+from collections.abc import Collection, Iterable, Sequence
+
+import numpy as np
+
+from topoveil.network import Network
+from topoveil_lab.audit import Audit
+from topoveil_lab.report.axes import marks
+from topoveil_lab.report.layout import places
+from topoveil_lab.report.markup import Markup, joined, legend, picture, short, stroke, tag
+
+_WIDTH, _HEIGHT = 520, 400
+_NAMED_NODES, _ARROWS = 60, 400
+_MOST_EDGES = 12_000  # more would be one blot
+_CLOSE_UP = 16
+Edges = Collection[tuple[int, int]]
+
+
+def graphs(audit: Audit) -> Markup:
+    network = audit.record.network
+    kinds = {
+        "hidden": network.edges - audit.recovered,
+        "exposed": audit.recovered,
+        "false": audit.claimed - network.edges,
+    }
+    missed = "not recovered" if audit.verdict == "inconclusive" else "hidden"
+    meanings = {"exposed": "exposed", "hidden": missed, "false": "claimed, but false"}
+    keys = [(stroke(kind), f"{meaning} ({len(kinds[kind]):,})") for kind, meaning in meanings.items()]
+    parts = [
+        legend(
+            *keys[: 3 if kinds["false"] else 2],
+            (marks("node.watched", 15, 7, 5), "heard by this run's eavesdropper"),
+            (marks("node", 15, 7, 5), "not heard"),
+        )
+    ]
+    watched = set(audit.record.observed.names)
+    drawable = sum(map(len, kinds.values())) <= _MOST_EDGES
+    if drawable:
+        parts.append(_pair(network, range(network.n), kinds, watched, ""))
+    else:
+        parts.append(tag("p.note", f"With over {_MOST_EDGES:,} edges, only a part of the network is drawn."))
+    if not _legible(network.n, kinds):
+        nodes = _neighbourhood(network)
+        parts.append(_pair(network, nodes, kinds, watched, f", near {short(network.names[nodes[0]], 16)}"))
+    note = "An arrow runs from a sender to its listener. The attacker here is the worst case: it watches all "
+    return joined([*parts, tag("p.note", note + "nodes, for as many epochs as it likes.")])
+
+
+def _legible(n: int, kinds: dict[str, frozenset[tuple[int, int]]]) -> bool:
+    return n <= _NAMED_NODES and sum(map(len, kinds.values())) <= _ARROWS
+
+
+def _neighbourhood(network: Network) -> list[int]:
+    """The nodes nearest to one of median degree."""
+    nodes = [sorted(range(network.n), key=lambda node: len(network.senders[node]))[network.n // 2]]
+    for node in nodes:
+        for other in (*network.senders[node], *network.listeners[node]):
+            if len(nodes) < _CLOSE_UP and other not in nodes:
+                nodes.append(other)
+    return nodes
+
+
+def _pair(
+    network: Network,
+    nodes: Sequence[int],
+    kinds: dict[str, frozenset[tuple[int, int]]],
+    watched: set[str],
+    where: str,
+) -> Markup:
+    place = {node: k for k, node in enumerate(nodes)}
+    kinds = {
+        kind: frozenset((place[i], place[j]) for i, j in edges if i in place and j in place)
+        for kind, edges in kinds.items()
+    }
+    names = [network.names[node] for node in nodes]
+    named = _legible(len(nodes), kinds)
+    inside = named and max(map(len, names)) <= 3
+    radius = 13 if inside else 6 if named else float(np.clip(45 / np.sqrt(len(nodes)), 0.8, 4))
+    margin = 10 if not named else 24 if inside else 50
+    unit = places(network.W[list(nodes)][:, list(nodes)])
+    points = (margin + unit[:, 0] * (_WIDTH - 2 * margin)) + 1j * (20 + unit[:, 1] * (_HEIGHT - 48))
+    lines = {
+        kind: _arrows(kind, sorted(edges), points, radius) if named else _lines(kind, edges, points)
+        for kind, edges in kinds.items()
+    }
+    heard = np.array([name in watched for name in names])
+    speck = "" if named else ".speck"
+    dots = [
+        marks(f"node{speck}", points[~heard].real, points[~heard].imag, radius),
+        marks(f"node.watched{speck}", points[heard].real, points[heard].imag, radius),
+        *(_labels(names, points, heard, inside) if named else ()),
+    ]
+    return tag(
+        "div.panels",
+        picture(f"The true network{where}", _WIDTH, _HEIGHT, lines["hidden"], lines["exposed"], *dots),
+        picture(f"What the attacker gets{where}", _WIDTH, _HEIGHT, lines["false"], lines["exposed"], *dots),
+    )
+
+
+def _labels(names: list[str], points: np.ndarray, heard: np.ndarray, inside: bool) -> Iterable[Markup]:
+    few = len(names) <= 20
+    for name, point, dark in zip(names, points.tolist(), heard.tolist(), strict=True):
+        style = (".inverse" if dark else "") if inside else ".halo" if few else ".halo.small"
+        label = short(name, 13 if few else 9)
+        whole = tag("title", short(name, 200)) if label != name else ""
+        yield tag(f"text.name{style}", label, whole, x=point.real, y=point.imag + (0 if inside else 14))
+
+
+def _arrows(kind: str, edges: Edges, points: np.ndarray, radius: float) -> Markup:
+    """Each bends a little to its own side, so that the two directions of a link stay apart."""
+    shafts, heads = [], []
+    for listener, sender in edges:
+        start, end = points[sender], points[listener]
+        bend = (start + end) / 2 + 1j * _unit(end - start) * (5 + abs(end - start) / 25)
+        start, arrival = start + _unit(bend - start) * radius, _unit(end - bend)
+        end -= arrival * (radius + 2)
+        shafts.append(f"M{_xy(start)}Q{_xy(bend)} {_xy(end)}")
+        heads.append(f"M{_xy(end - arrival * (6 + 3j))}L{_xy(end)} {_xy(end - arrival * (6 - 3j))}")
+    return joined([tag(f"path.{kind}", d="".join(shafts)), tag(f"path.{kind}.heads", d="".join(heads))])
+
+
+def _lines(kind: str, edges: Edges, points: np.ndarray) -> Markup:
+    links = sorted({(min(edge), max(edge)) for edge in edges})
+    spots = [f"{point.real:.0f} {point.imag:.0f}" for point in points.tolist()]
+    return tag(f"path.{kind}.thin", d="".join(f"M{spots[i]} {spots[j]}" for i, j in links))
+
+
+def _unit(vector: complex) -> complex:
+    return vector / (abs(vector) or 1)
+
+
+def _xy(point: complex) -> str:
+    return f"{point.real:.1f} {point.imag:.1f}"
