@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from topoveil.errors import InputError
 from topoveil.files.networks import load_network
-from topoveil.protocol.messages import Codec, Control, Repair
+from topoveil.protocol.messages import RELEASED, Ask, Codec, Repair
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, Topics, label, party_of
 from topoveil.transport.config import Login, read_config, write_config
 from topoveil.transport.driver import Driver
@@ -59,29 +59,36 @@ async def test_parties_may_start_in_any_order(served, tmp_path):
     assert recorder.states == sim.execute(plan).recorder.states
 
 
-async def test_a_row_reaches_its_own_node_and_no_one_else(served, tmp_path):
-    """Node 4 and the eavesdropper subscribe to everything. The marker is published after the rows."""
+def client_of(config, party):
+    login, name = config.broker, TOPICS.username(party)
+    return aiomqtt.Client(login.host, login.port, username=name, password=login.password, identifier=name)
+
+
+async def fetch_row(client, node):
+    """Nothing but what is addressed to the node may arrive on the way."""
+    await client.publish(TOPICS.control(node, COORDINATOR), Codec("run").encode(Ask(RELEASED, 0, 0.0, False)))
+    async for message in client.messages:
+        assert message.topic.value == TOPICS.control(COORDINATOR, node)
+        if isinstance(repair := Codec("run").decode(message.payload), Repair):
+            numbers = repair.controls[0].numbers
+            return dict(zip(numbers[::2], numbers[1::2], strict=True))
+    return None
+
+
+async def test_a_row_reaches_its_own_node_and_no_one_else(served):
     plan = plan_of("kernel")
-    codec, clients = Codec("run"), {}
-    for party in (4, EAVESDROPPER):
-        login, name = served(plan, party).broker, TOPICS.username(party)
-        clients[party] = aiomqtt.Client(
-            login.host, login.port, username=name, password=login.password, identifier=name
-        )
-    async with clients[4] as node, clients[EAVESDROPPER] as eavesdropper:
-        for client in clients.values():
+    first, second, eavesdropper = (client_of(served(plan, party), party) for party in (0, 4, EAVESDROPPER))
+    async with first, second, eavesdropper:
+        for client in (first, second, eavesdropper):
             await client.subscribe([("#", 0), *((TOPICS.control(COORDINATOR, i), 0) for i in range(5))])
         handout = Driver(Handout(plan.network.names, plan.central.rows, 30), served(plan, COORDINATOR), 30)
         task = await connected(handout)
-        async for message in node.messages:  # node 4's row is the last to be sent
-            assert message.topic.value == TOPICS.control(COORDINATOR, 4)
-            if isinstance(row := codec.decode(message.payload), Control | Repair):
-                break
-        await node.publish(TOPICS.state(4), b"marker")
-        assert (await anext(eavesdropper.messages)).payload == b"marker"
+        assert await fetch_row(first, 0) == plan.central.rows[0]
+        assert await fetch_row(second, 4) == plan.central.rows[4]
+        await second.publish(TOPICS.state(4), b"after the rows")
+        assert (await anext(eavesdropper.messages)).payload == b"after the rows"
         handout.stop()
         await task
-    assert dict(zip(row.numbers[::2], row.numbers[1::2], strict=True)) == plan.central.rows[4]
 
 
 async def test_a_wrong_password_is_named_at_once(served, tmp_path):

@@ -1,12 +1,15 @@
 """aiomqtt's client, with the short cuts that thousands of small messages a second call for.
 
 aiomqtt connects, subscribes and keeps the connection alive. Its queue, its task per publish and its
-selector calls per write cost more than the rest of a round, so messages pass straight to and from paho
-beneath it. This is the only module that touches either library's private names.
+selector calls per write cost more than the rest of a round, so messages go straight to paho beneath it.
+paho in turn takes three system calls and a lock object for each packet that it reads, so the socket is read
+in bulk here, and paho is handed all packets but plain messages.
+This is the only module that touches either library's private names.
 """
 
 import asyncio
 import contextlib
+import io
 import socket
 import ssl
 from collections.abc import Callable
@@ -16,7 +19,9 @@ import aiomqtt
 from paho.mqtt import client as paho
 
 from topoveil.transport.config import Login
+from topoveil.transport.packets import Splitter
 
+_READ_BYTES = 32 * 1024
 _MOST_UNSENT = 20_000  # a broker that has stopped reading must not make a party grow
 
 
@@ -29,7 +34,7 @@ class Client(aiomqtt.Client):
         username: str,
         tls: ssl.SSLContext | None,
         keepalive: int,
-        deliver: Callable[[str, bytes], None],
+        deliver: Callable[[bytes, bytes], None],
     ) -> None:
         super().__init__(
             login.host,
@@ -45,6 +50,11 @@ class Client(aiomqtt.Client):
         self.closed = asyncio.Event()
         self._deliver = deliver
         self._writer_added = False
+        self._splitter = Splitter()
+        self._for_paho = io.BytesIO()
+        beneath: Any = self._client
+        self._receive, beneath._sock_recv = beneath._sock_recv, lambda size: self._for_paho.read(size)
+        self._paho_read, beneath.loop_read = beneath.loop_read, self._read
         self._client.on_publish = None
         self._client.connect_timeout = min(keepalive, 5)
         self._client.disable_logger()
@@ -69,8 +79,22 @@ class Client(aiomqtt.Client):
             if future.done() and not future.cancelled():
                 future.exception()  # marks it as seen
 
+    def _read(self) -> None:
+        try:
+            data = self._receive(_READ_BYTES)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        for topic, packet in self._splitter.feed(data) if data else [(None, b"")]:  # paho sees to the end
+            if topic is None:
+                self._for_paho = io.BytesIO(packet)
+                self._paho_read()
+            else:
+                self._deliver(topic, packet)
+
     def _on_message(self, client: paho.Client, userdata: Any, message: paho.MQTTMessage) -> None:
-        self._deliver(message.topic, bytes(message.payload))
+        self._deliver(message.topic.encode(), bytes(message.payload))
 
     def _on_socket_register_write(self, client: paho.Client, userdata: Any, sock: Any) -> None:
         if self._connected.done():

@@ -20,7 +20,7 @@ _REFUSED_LOGIN = ("Bad user name or password", "Not authorized", "Client identif
 class Connection:
     """Messages published while it is down are lost, like any others: the protocol repairs them."""
 
-    def __init__(self, login: Login, username: str, timeout: float, deliver: Callable[[str, bytes], None]):
+    def __init__(self, login: Login, username: str, timeout: float, deliver: Callable[[bytes, bytes], None]):
         self.trouble: str | None = "no answer yet"  # why it is down
         self.on_change: Callable[[], None] = lambda: None  # called when it comes up or goes down
         self._login = login

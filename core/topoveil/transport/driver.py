@@ -34,7 +34,7 @@ class Driver:
         self._exposure = config.weather and Exposure(config.weather, machine.party, machine.tally)
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[None] = self._loop.create_future()
-        self._routes: dict[str, tuple[Party, bool]] = {}
+        self._routes: dict[bytes, tuple[Party, bool]] = {}
         self._addresses: dict[Party | None, str] = {None: self._topics.state(machine.party)}
         self._watching = machine.watching
         self._timer: asyncio.TimerHandle | None = None
@@ -83,7 +83,7 @@ class Driver:
             filters.append(self._topics.control(None, self.machine.party))
         return filters
 
-    def _deliver(self, topic: str, payload: bytes) -> None:
+    def _deliver(self, topic: bytes, payload: bytes) -> None:
         route = self._routes.get(topic) or self._route(topic)
         message = self._codec.decode(payload)
         if route is None or message is None or route[1] != (type(message) is State):
@@ -100,9 +100,9 @@ class Driver:
     def _receive(self, sender: Party, message: Message) -> None:
         self.call(lambda now: self.machine.receive(sender, message, now))
 
-    def _route(self, topic: str) -> tuple[Party, bool] | None:
+    def _route(self, topic: bytes) -> tuple[Party, bool] | None:
         """A topic's sender, and whether it is a state topic."""
-        levels = topic.split("/")
+        levels = topic.decode(errors="replace").split("/")
         sender = party_of(levels[3]) if len(levels) > 3 else None
         if sender is None:
             return None
