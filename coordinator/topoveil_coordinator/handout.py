@@ -22,8 +22,9 @@ class Handout(Correspondent):
         self._behind = set(range(len(rows)))
         for node, row in enumerate(rows):
             self.links[node] = Link(node)
+            self.links[node].controls.window = 0
             self.tell(self.links[node], "row", tuple(float(x) for pair in row.items() for x in pair), clock=1)
-        self._unsent, self.outgoing = self.outgoing, []
+        self.outgoing.clear()  # a node asks for its row when it is greeted, or connects
 
     @property
     def complete(self) -> bool:
@@ -31,13 +32,11 @@ class Handout(Correspondent):
 
     def connected(self, now: float) -> None:
         self.wake(now)
-        self.outgoing += self._unsent
-        self._unsent = []
         for node in self._behind:
             self.ask(self.links[node], urgent=True, greeting=True)
 
     def advance(self, link: Link, now: float) -> None:
-        self.tally["bad"] += 1  # nodes send it no stream
+        """Nodes send it no stream."""
 
     def receipt(self, link: Link) -> Receipt:
         return Receipt(RELEASED, 0)

@@ -1,8 +1,8 @@
 """Infers edges from who stalls when, using arrival times alone.
 
 A node publishes a round once its senders have published the one before. So when one node stops, every other
-runs on for as many rounds as it is hops away, and then the network falls silent. Before such a gap the stopped
-node is furthest behind, and those one round ahead are its listeners.
+runs on for as many rounds as it is hops away, and then the network falls silent. Before such a gap the
+stopped node is furthest behind, and those one round ahead are its listeners.
 
 The stopped node must be among those observed: otherwise the nearest observed one is taken for it.
 """
@@ -24,7 +24,7 @@ class Stall:
 
 
 def find_stalls(arrivals: Trace, rounds: int, gap: float = 0.05) -> list[Stall]:
-    """The silences of at least `gap` seconds that show who listens to one node. An epoch has `rounds` updates."""
+    """The silences of at least `gap` seconds that show who listens to one node."""
     if not arrivals.epochs:
         return []
     T = np.vstack(arrivals.epochs)

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from topoveil.topics import COORDINATOR, EAVESDROPPER, Party
+from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, Party
 from topoveil.transport.config import Config, Login
 from topoveil_coordinator.service import CoordinatorConfig
 from topoveil_eavesdropper import listener
+from topoveil_lab.faults.judge import Rules
 from topoveil_lab.faults.specs import Outage
 from topoveil_lab.plan import Plan
 from topoveil_lab.recorder import Recorder
@@ -77,8 +78,8 @@ def eavesdropper_settings(plan: Plan) -> listener.Settings:
 
 def make_recorder(plan: Plan) -> Recorder:
     options = plan.options
-    go_on = options.on_loss == "continue"
-    return Recorder(plan.network.names, plan.epochs, plan.rounds, options.timeout, start_timeout(plan), go_on)
+    rules = Rules(options.timeout, start_timeout(plan), options.on_loss == "continue", bool(plan.central))
+    return Recorder(plan.network.names, plan.epochs, plan.rounds, rules)
 
 
 def _breakpoints(plan: Plan, node: int) -> tuple[config.Breakpoint, ...]:
@@ -87,5 +88,6 @@ def _breakpoints(plan: Plan, node: int) -> tuple[config.Breakpoint, ...]:
         if isinstance(fault, Outage) and fault.trigger == node and fault.at is None:
             step = fault.epoch * (plan.rounds + 1) + (fault.round or 0)
             position = step if fault.setup is None else fault.setup
-            found.append(config.Breakpoint(id=place, setup=fault.setup is not None, position=position))
+            setup, brief = fault.setup is not None, RECORDER in fault.targets
+            found.append(config.Breakpoint(id=place, setup=setup, position=position, brief=brief))
     return tuple(found)

@@ -13,7 +13,7 @@ from topoveil.network import Network
 from topoveil.topics import ROLES, Party
 from topoveil.trace import Trace
 from topoveil_lab.audit import Audit, audit
-from topoveil_lab.faults.losses import loss_facts
+from topoveil_lab.faults.losses import loss_facts, lost_parties
 from topoveil_lab.faults.specs import Outage
 from topoveil_lab.faults.stall_audit import own_stalls, stall_audit
 from topoveil_lab.plan import Plan
@@ -98,7 +98,7 @@ def run_of(plan: Plan, outcome: Outcome, inputs: Sequence[str] = ()) -> Run:
         "notes": [*network.notes, *plan.notes],
         "faults": _fault_facts(plan, outcome.struck, tallies),
         "bad_messages": tallies["bad"],
-        "lost": [_name(network, party) for party in sorted(recorder.lost)],
+        "lost": [_name(network, party) for party in sorted(lost_parties(recorder))],
         "loss": loss_facts(plan, record, recorder) if designed and not outcome.error else None,
         "stall_attack": _stall_facts(plan, record, outcome) if designed else None,
         "live_eavesdropper": outcome.overheard.findings,

@@ -25,6 +25,7 @@ class Breakpoint(Section, frozen=True, kw_only=True):
     id: Natural
     setup: bool  # whether `position` counts set-up exchanges, or steps
     position: Natural
+    brief: bool = False  # the fault cuts the recorder off, so the node goes on without its word
 
 
 class Settings(Section, frozen=True, kw_only=True):
@@ -65,7 +66,7 @@ class Settings(Section, frozen=True, kw_only=True):
     def fingerprint(self) -> bytes:
         """Changes with anything that changes what the node publishes."""
         design = (self.node, sorted(self.row.items()), self.listeners, self.secret, self.design, self.budget)
-        schedule = (self.hops, self.rounds, self.plain_rounds, self.epochs, self.values)
+        schedule = (self.hops, self.rounds, self.plain_rounds, self.epochs, self.values, self.recorded)
         return blake2b(msgspec.msgpack.encode((design, schedule)), digest_size=16).digest()
 
 

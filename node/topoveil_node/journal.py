@@ -1,7 +1,7 @@
 """A node's journal on disk: a header, then records, each framed by a mark, its length and its CRC-32.
 
-A torn last write is cut off on opening; nothing that depended on it was sent. Damage before the last record
-is refused, since going back further could mean two values for one round.
+A torn last write is cut off on opening; nothing that depended on it was sent. Any other damage is refused,
+since going back further could mean two values for one round.
 """
 
 import os
@@ -9,7 +9,7 @@ import struct
 import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -32,11 +32,22 @@ def unframe(data: bytes) -> tuple[list[bytes], int]:
     while (record := _record_at(data, end)) is not None:
         found.append(record)
         end += _FRAME.size + len(record)
-    later = end
-    while (later := data.find(_MARK, later + 1)) > 0:
-        if _record_at(data, later) is not None:
-            raise ValueError(f"record {len(found) + 1} is damaged")
+    if _damaged(data[end:]):
+        raise ValueError(f"record {len(found) + 1} is damaged")
     return found, end
+
+
+def _damaged(tail: bytes) -> bool:
+    """A torn write stops short or, after a power cut, ends in zeros. It is never followed by a record."""
+    later = 0
+    while (later := tail.find(_MARK, later + 1)) > 0:
+        if _record_at(tail, later) is not None:
+            return True
+    if len(tail) <= _FRAME.size:
+        return False
+    mark, length, checksum = _FRAME.unpack_from(tail)
+    body = tail[_FRAME.size :]
+    return bool(zlib.crc32(body) == checksum or (mark == _MARK and length == len(body) and body[-1]))
 
 
 def _record_at(data: bytes, start: int) -> bytes | None:
@@ -80,7 +91,8 @@ class Journal:
                 os.fsync(self._file.fileno())
 
     def close(self) -> None:
-        self._file.close()
+        with suppress(OSError):  # a write that failed has been reported already
+            self._file.close()
         os.close(self._lock)
 
     def _open(self) -> None:

@@ -10,18 +10,19 @@ from collections.abc import Sequence
 from topoveil.errors import DesignError, RunError
 from topoveil.protocol.links import Link
 from topoveil.protocol.messages import RELEASED, Abort, Ask, Message, Resume, Status
-from topoveil.topics import COORDINATOR, RECORDER
-from topoveil_node.config import Settings
+from topoveil.topics import COORDINATOR, RECORDER, Party
+from topoveil_node.config import Breakpoint, Settings
 from topoveil_node.progress import Progress
 
 _LINGER = 0.25  # seconds: a finished node stays this long, in case its last receipts were lost
+_BRIEFLY = 0.2  # seconds at a breakpoint whose fault cuts the recorder off
 
 
 class Node(Progress):
     def __init__(self, settings: Settings, journal: Sequence[bytes] = (), life: int = 0) -> None:
         super().__init__(settings, journal, life)
         self._breakpoints = list(settings.breakpoints)
-        self._held: int | None = None
+        self._held: Breakpoint | None = None
         self._leaving = False
         self._next_ask = self._next_status = math.inf
 
@@ -52,36 +53,40 @@ class Node(Progress):
         if self.averaging.finished:
             self._schedule(now)
 
-    def answer(self, link: Link, ask: Ask) -> None:
+    def answer(self, link: Link, ask: Ask, now: float) -> None:
         if link.peer in self.dismissed:
             reason = (
                 f"{self._name} went on without {self.settings.name(link.peer)}, which was silent too long."
             )
-            self.outgoing.append((link.peer, Abort(link.peer, False, reason[:1000])))
-        else:
-            super().answer(link, ask)
+            self.outgoing.append((link.peer, _abort(link.peer, reason)))
+            return
+        calm = not self.pacer.lossy
+        super().answer(link, ask, now)
+        if calm and self.pacer.lossy:
+            self._schedule(now)
 
     def notice(self, link: Link, message: Message, now: float) -> None:
         if isinstance(message, Resume) and link.peer == RECORDER:
-            self._breakpoints = [point for point in self._breakpoints if point.id != message.breakpoint]
-            self._held = None if self._held == message.breakpoint else self._held
-            self._go_on(now)
+            if self._held and self._held.id == message.breakpoint:
+                self._pass(self._held, now)
         elif not isinstance(message, Abort):
             self.tally["bad"] += 1
         elif link.peer not in self.dismissed and not (self.averaging.finished and self.row):
-            self._abort(message)
+            self._stop(message)
 
     def hold(self, setup: bool, position: int) -> bool:
         for point in self._breakpoints:
             if (point.setup, point.position) == (setup, position):
                 if self._held is None:
-                    self._held, self._next_status, self.deadline = point.id, 0.0, 0.0
+                    self._held, self._next_status, self.deadline = point, 0.0, 0.0  # tell the recorder now
                 return True
         return False
 
     def tick(self, now: float) -> None:
         if self.deadline:
             self.wake_if_frozen(now)
+        if self._held and self._held.brief and now - self.pacer.since >= _BRIEFLY:
+            self._pass(self._held, now)
         if self._held is not None or now >= self._next_status:
             self._send_status(now)
         if now >= self._next_ask or self._next_ask == math.inf:
@@ -94,13 +99,18 @@ class Node(Progress):
     def _name(self) -> str:
         return self.settings.name(self.party)
 
+    def _pass(self, point: Breakpoint, now: float) -> None:
+        self._breakpoints.remove(point)
+        self._held = None
+        self._go_on(now)
+
     def _go_on(self, now: float) -> None:
         try:
             if self.work():
                 self.pacer.progress(now)
                 self._schedule(now)
         except DesignError as error:
-            self._abort(Abort(self.party, True, f"at {self._name}: {error}"[:1000]))
+            self._stop(_abort(self.party, f"at {self._name}: {error}", impossible=True))
 
     def _schedule(self, now: float) -> None:
         if not self.done:
@@ -109,9 +119,8 @@ class Node(Progress):
 
     def _send_status(self, now: float) -> None:
         if RECORDER in self.links:
-            self.outgoing.append(
-                (RECORDER, Status(self.life, now - self.pacer.since, self._held, {**self.tally}))
-            )
+            held = self._held.id if self._held else None
+            self.outgoing.append((RECORDER, Status(self.life, now - self.pacer.since, held, {**self.tally})))
             self._next_status = now + self.timeout / 16
 
     def _current(self) -> list[Link]:
@@ -155,23 +164,24 @@ class Node(Progress):
             )
         elif self.settings.on_loss == "continue" and self.row is not None:
             self.dismiss(link)
-            self._held, self._breakpoints = (
-                (None, []) if link.peer == RECORDER else (self._held, self._breakpoints)
-            )
+            if link.peer == RECORDER:
+                self._held, self._breakpoints = None, []
             self._go_on(now)
         elif link.peer == COORDINATOR:
             cure = "No node falls back to its true weights: start the coordinator, or choose `balanced`."
-            self._abort(Abort(link.peer, False, f"the coordinator is lost: {complaint}. {cure}"[:1000]))
+            self._stop(_abort(link.peer, f"the coordinator is lost: {complaint}. {cure}"))
         else:
-            reason = (
-                f"{self.settings.name(link.peer)} is lost: {complaint}. Restart it, or raise the timeout."
-            )
-            self._abort(Abort(link.peer, False, reason[:1000]))
+            cure = "Restart it, or raise the timeout."
+            self._stop(_abort(link.peer, f"{self.settings.name(link.peer)} is lost: {complaint}. {cure}"))
 
-    def _abort(self, abort: Abort) -> None:
+    def _stop(self, abort: Abort) -> None:
         """Pass the word on, so that every node names the same culprit. A dismissed node just leaves."""
         dismissed = abort.culprit == self.party and not abort.impossible
         for link in self._current():
             if link.peer == RECORDER or not dismissed:
                 self.outgoing.append((link.peer, abort))
         self.end(abort.error())
+
+
+def _abort(culprit: Party, reason: str, impossible: bool = False) -> Abort:
+    return Abort(culprit, impossible, reason[:1000])

@@ -1,4 +1,4 @@
-"""A node's progress: set-up, then states, and the journal records that let it come back.
+"""A node's progress: set-up, then states, each as far as the messages at hand allow.
 
 What it publishes is a function of its settings and of its neighbours' streams alone, so a node that comes
 back from an older record repeats the same values. The two things that are not, a live reading and the choice
@@ -8,16 +8,12 @@ to go on without a neighbour, are recorded before anything that depends on them 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from topoveil import designs
-from topoveil.protocol.links import RECEIPT_PERIOD, Correspondent, Link, state_window
+from topoveil.protocol.links import RECEIPT_PERIOD, Link, state_window
 from topoveil.protocol.messages import RELEASED, TALLIES, Receipt
-from topoveil.protocol.streams import Outbox
-from topoveil.topics import COORDINATOR, RECORDER, Party
-from topoveil_node import records
-from topoveil_node.averaging import Averaging
+from topoveil.topics import COORDINATOR, RECORDER
 from topoveil_node.config import Settings
-from topoveil_node.program import Design, Row
-from topoveil_node.setup import SetUp
+from topoveil_node.memory import Memory
+from topoveil_node.program import Design
 
 
 @dataclass(frozen=True)
@@ -26,23 +22,17 @@ class Agreed:
     value: float
 
 
-class Progress(Correspondent):
+class Progress(Memory):
     """`journal` is the records of its earlier lives, and `life` a number that none of them had."""
 
     def __init__(self, settings: Settings, journal: Sequence[bytes] = (), life: int = 0) -> None:
-        super().__init__(settings.node, settings.timeout, settings.rounds)
-        self.settings = settings
+        super().__init__(settings, journal)
         self.life = life
         self.news: list[Design | Agreed] = []  # for the shell to take
-        self.row: Row | None = None  # of W + K, once set-up is over
-        self.dismissed: set[Party] = set()
         self._in_force = False  # whether `row` has taken over from W
         self._limit = 0  # the first step that a listener's receipt does not yet allow
-        self._unsaved = False
-        self._open_links()
-        self.setup = SetUp(settings.design, settings.local(), self.links, self.tell, self.tally)
-        self._restore([records.decode(record) for record in journal])
-        self.averaging.readings.extend(settings.values[self.averaging.epochs_begun :])
+        self._choose_row()
+        self.heed_receipts()
 
     def hold(self, setup: bool, position: int) -> bool:
         """Whether to stay at this place for now."""
@@ -125,6 +115,8 @@ class Progress(Correspondent):
         state = self.averaging.update()
         self.published.items.append(state.value)
         self.outgoing.append((None, state))
+        if self.echoes:
+            self.echo(self.averaging.step - 1, state.value)
         self._unsaved = True
         if not self._in_force and self.row is not None:
             self._acknowledge(self._choose_row())
@@ -149,6 +141,9 @@ class Progress(Correspondent):
         row = self.row if self.row is not None and self._in_force else self.settings.row
         dropped = self.averaging.use({} if self.averaging.finished else row, self.dismissed)
         self.watching = tuple(link.peer for link in self.links.values() if link.states)
+        self.asks_for_states = self.row is not None or plain > 0  # any sender may yet turn out hidden
+        for link in self.links.values() if self.row is not None else ():
+            link.controls.window = 0  # set-up is over, so no more can be due
         return dropped
 
     def _acknowledge(self, links: list[Link]) -> None:
@@ -159,43 +154,3 @@ class Progress(Correspondent):
         if RECORDER in self.links:
             self.tell(self.links[RECORDER], kind, tuple(map(float, numbers)))
             self._unsaved = True
-
-    def _open_links(self) -> None:
-        settings = self.settings
-        readers = [*settings.listeners, *([RECORDER] if settings.recorded else [])]
-        writers = [*settings.row, *([COORDINATOR] if settings.design in designs.BY_COORDINATOR else [])]
-        self.links.update({peer: Link(peer) for peer in sorted({*readers, *writers} - {settings.node})})
-        for peer in readers:
-            self.links[peer].acked = 0
-
-    def _save(self) -> None:
-        if not self._unsaved:
-            return
-        if self.row is None and self.setup.unsaved:
-            self.records.append(records.encode(records.Heard(self.setup.unsaved)))
-        self.setup.unsaved.clear()
-        links = {
-            peer: records.SavedLink(link.acked, link.controls.next, link.sent.first, link.sent.items)
-            for peer, link in self.links.items()
-            if self.row is not None
-        }
-        states = (self.averaging.value, self.published.first, self.published.items)
-        self.records.append(records.encode(records.Snapshot(self.row, *states, [*self.dismissed], links)))
-        self._unsaved = False
-
-    def _restore(self, journal: list[records.Heard | records.Snapshot]) -> None:
-        snapshots = [record for record in journal if isinstance(record, records.Snapshot)]
-        last = snapshots[-1] if snapshots else records.Snapshot()
-        self.row, self.dismissed = last.row, set(last.dismissed)
-        self.published = Outbox(last.first, last.published)
-        self.averaging = Averaging(self.settings, self.links, self.published.end, last.value)
-        for peer, saved in last.links.items():
-            link = self.links[peer]
-            link.acked, link.controls.next, link.controls_acked = saved.acked, saved.taken, saved.first
-            link.sent = Outbox(saved.first, saved.sent)
-        for record in journal if self.row is None else []:
-            for heard in record.exchanges if isinstance(record, records.Heard) else []:
-                self.setup.replay(heard)
-        self.outgoing.clear()
-        self._choose_row()
-        self.heed_receipts()

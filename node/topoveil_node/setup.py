@@ -7,7 +7,7 @@ from collections.abc import Callable
 from topoveil import designs
 from topoveil.errors import DesignError
 from topoveil.protocol.links import Link
-from topoveil.protocol.messages import Control
+from topoveil.protocol.messages import RELEASED, Control
 from topoveil.topics import COORDINATOR, Party
 from topoveil_node.designs import PROGRAMS
 from topoveil_node.program import Design, Exchange, Local, Numbers, Row, Steps
@@ -57,13 +57,13 @@ class SetUp:
         """Hand the program what it waits for, and send what it says next. Returns what it was handed."""
         heard = {peer: self._links[peer].controls.take() for peer in self._exchange.hear}
         for message in heard.values():
-            self._clock = max(self._clock, message.clock + 1)
+            self._clock = max(self._clock, min(message.clock + 1, RELEASED))
         try:
             numbers = {peer: message.numbers for peer, message in heard.items()}
             self._exchange = self._program.send(numbers) if self.count else next(self._program)
         except StopIteration as end:
             self.design, self._exchange = end.value, Exchange("end")
-        except (ArithmeticError, LookupError, ValueError) as error:
+        except (ArithmeticError, LookupError, TypeError, ValueError) as error:
             raise DesignError(
                 f"this node's neighbours sent set-up numbers that make no sense ({error!r}). "
                 "Check that all nodes were configured together, and run one version."

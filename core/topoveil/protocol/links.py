@@ -2,6 +2,7 @@
 
 A reader asks for what it lacks, and the writer repairs it on a private topic. A writer keeps each item until
 the reader's receipt covers it, and a reader gives a receipt only for what it can do without after a crash.
+While messages are being lost, a writer also sends each item a second time, unasked and in private.
 A state's index in its stream is its *step*: ``epoch * (rounds + 1) + round``.
 """
 
@@ -20,12 +21,14 @@ from topoveil.protocol.messages import (
     Repair,
     State,
 )
-from topoveil.protocol.pacing import Pacer
+from topoveil.protocol.pacing import MEMORY, Pacer
 from topoveil.protocol.streams import Inbox, Outbox
 from topoveil.topics import Party
 
 RECEIPT_PERIOD = 32  # items between receipts
-CONTROL_WINDOW = 1024
+CONTROL_WINDOW = 256
+_LONG = 256  # numbers. A longer control message is kept only if its turn is near, which bounds an inbox
+_NEAR = 4
 
 
 def state_window(bound: int) -> int:
@@ -57,6 +60,8 @@ class Correspondent(Machine):
         self.links: dict[Party, Link] = {}
         self.published: Outbox[float] = Outbox()
         self.pacer = Pacer(timeout)
+        self.asks_for_states = True
+        self.echoes: dict[Link, int] = {}  # readers that are losing states, and the step up to which to echo
         self._stride = rounds + 1
         self._awake = 0.0  # since when this party has been able to hear
 
@@ -91,7 +96,7 @@ class Correspondent(Machine):
         elif type(message) is Receipt:
             self._on_receipt(link, message, now)
         elif type(message) is Ask:
-            self.answer(link, message)
+            self.answer(link, message, now)
         elif type(message) is Repair:
             self._on_repair(link, message, now)
         else:
@@ -102,12 +107,27 @@ class Correspondent(Machine):
         message = Control(link.sent.end, kind, clock, numbers)
         link.sent.items.append(message)
         self.outgoing.append((link.peer, message))
+        if self.pacer.lossy:
+            self.outgoing.append((link.peer, message))
+
+    def echo(self, step: int, value: float) -> None:
+        """Repair a state as soon as it is published. The public topic still carries it only once."""
+        for link, until in list(self.echoes.items()):
+            if step < until and link.acked < RELEASED:
+                self.outgoing.append((link.peer, Repair(step, (value,), (), 0.0)))
+            else:
+                del self.echoes[link]
 
     def ask(self, link: Link, stamp: float = 0.0, urgent: bool = False, greeting: bool = False) -> None:
-        state = link.states.first_missing() if link.states else RELEASED
-        self.outgoing.append((link.peer, Ask(state, link.controls.first_missing(), stamp, urgent, greeting)))
+        state = link.states.first_missing() if link.states and self.asks_for_states else RELEASED
+        ask = Ask(state, link.controls.first_missing(), stamp, urgent, greeting, self.pacer.warning)
+        self.outgoing.append((link.peer, ask))
 
-    def answer(self, link: Link, ask: Ask) -> None:
+    def answer(self, link: Link, ask: Ask, now: float) -> None:
+        if ask.trip > 0:
+            self.pacer.warned(ask.trip)
+            if ask.state < RELEASED and link.peer >= 0:  # no round waits on the recorder
+                self.echoes[link] = self.published.end + MEMORY
         values = self.published.since(ask.state, MAX_BATCH) if link.acked < RELEASED else []
         controls = link.sent.since(ask.control, MAX_CONTROLS)
         if values or controls:
@@ -144,10 +164,10 @@ class Correspondent(Machine):
 
     def _on_control(self, link: Link, message: Control, now: float) -> None:
         inbox = link.controls
-        if inbox.put(message.sequence, message):
-            self._after_item(link, message.sequence == inbox.next, inbox.ready(), len(inbox.items), now)
-        elif not inbox.fits(message.sequence):
+        if not _fits(inbox, message):
             self.tally["bad"] += 1
+        elif inbox.put(message.sequence, message):
+            self._after_item(link, message.sequence == inbox.next, inbox.ready(), len(inbox.items), now)
 
     def _after_item(self, link: Link, awaited: bool, ready: bool, held: int, now: float) -> None:
         if awaited:
@@ -162,7 +182,11 @@ class Correspondent(Machine):
         self.receipted(link, now)
 
     def _on_repair(self, link: Link, repair: Repair, now: float) -> None:
-        new = [link.controls.put(message.sequence, message) for message in repair.controls]
+        controls = [message for message in repair.controls if _fits(link.controls, message)]
+        far = repair.values and link.states and not link.states.fits(repair.first)
+        if far or (repair.controls and not controls):
+            self.tally["bad"] += 1
+        new = [link.controls.put(message.sequence, message) for message in controls]
         if link.states:
             new += [link.states.put(step, value) for step, value in enumerate(repair.values, repair.first)]
         if not any(new):
@@ -172,3 +196,8 @@ class Correspondent(Machine):
         self.advance(link, now)
         if len(repair.values) == MAX_BATCH or len(repair.controls) == MAX_CONTROLS:
             self.ask(link)
+
+
+def _fits(inbox: Inbox[Control], message: Control) -> bool:
+    sequence = message.sequence
+    return inbox.fits(sequence) and (len(message.numbers) <= _LONG or sequence < inbox.next + _NEAR)

@@ -59,6 +59,7 @@ class Ask(_Message, frozen=True, tag=3):
     stamp: Number  # the sender's clock, echoed in the repair; 0 if the answer is not being timed
     urgent: bool  # answer with a receipt, even if there is nothing to repair
     greeting: bool = False  # the sender has just connected, and what it said before may be lost
+    trip: Number = 0.0  # above 0 while the sender is meeting losses: the seconds that a repair takes
 
 
 class Repair(_Message, frozen=True, tag=4):

@@ -1,38 +1,50 @@
 """When a waiting party asks again.
 
 On a sound network waiting is normal and asking is waste, so the first ask comes late. Once a repair has
-brought something new, messages are being lost, and asks follow the measured round trip instead.
+brought something new, messages are being lost, and asks follow the measured round trip instead. They carry
+it too, so that a neighbour need not wait out a loss of its own to learn of it.
 """
 
 _CALM = 0.1  # seconds: the least wait on a sound network
 _QUICKEST = 0.001
-_MEMORY = 256  # steps without a loss, after which the network counts as sound again
+MEMORY = 256  # steps without a loss, after which the network counts as sound again
 
 
 class Pacer:
-    __slots__ = ("_longest", "_lossy", "_trip", "_usual", "since")
+    __slots__ = ("_longest", "_own", "_trip", "_usual", "lossy", "since")
 
     def __init__(self, timeout: float) -> None:
         self.since = 0.0  # when the party last got further
+        self.lossy = 0  # for how many more steps losses are expected
         self._longest = timeout / 16
         self._usual = 0.0  # a slowly fading maximum of the time between steps
         self._trip = _CALM  # a smoothed round trip
-        self._lossy = 0
+        self._own = False  # whether this party met the losses itself
+
+    @property
+    def warning(self) -> float:
+        """The round trip to tell others of, or 0. Hearsay is not passed on, or it would never die out."""
+        return self._trip if self.lossy and self._own else 0.0
 
     def progress(self, now: float) -> None:
         self._usual = max(now - self.since, 0.9 * self._usual)
         self.since = now
-        if self._lossy:
-            self._lossy -= 1
+        if self.lossy:
+            self.lossy -= 1
 
     def repaired(self, trip: float) -> None:
         """An ask, answered after `trip` seconds, brought something that had been lost."""
-        self._trip = 0.8 * self._trip + 0.2 * trip if self._lossy else trip
-        self._lossy = _MEMORY
+        self._trip = 0.8 * self._trip + 0.2 * trip if self.warning else trip
+        self.lossy, self._own = MEMORY, True
+
+    def warned(self, trip: float) -> None:
+        """A neighbour is meeting losses."""
+        if not self.warning:
+            self._trip, self.lossy, self._own = trip, MEMORY, False
 
     def patience(self, now: float) -> float:
         """Seconds until the next ask. It grows with the time already waited."""
         waited = now - self.since
-        if self._lossy:
+        if self.lossy:
             return min(max(1.5 * self._trip, waited / 4, _QUICKEST), self._longest)
-        return min(max(2 * self._usual, waited, _CALM), self._longest)
+        return min(max(2 * self._usual, waited / 2, _CALM), self._longest)

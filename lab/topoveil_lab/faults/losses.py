@@ -7,27 +7,33 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from topoveil.spectra import stationary
+from topoveil.topics import Party
 from topoveil_lab.naming import listed
 from topoveil_lab.plan import Plan
 from topoveil_lab.record import Record
 from topoveil_lab.recorder import Recorder
 
 
+def lost_parties(recorder: Recorder) -> set[Party]:
+    """After a run that went on, also a node that was given up, and came back too late to count."""
+    given_up = {peer for _, peer in recorder.dismissals if peer >= 0}
+    return recorder.lost | (set() if recorder.error else given_up)
+
+
 def loss_facts(plan: Plan, record: Record, recorder: Recorder) -> dict[str, Any] | None:
     """None if no node was lost or given up."""
-    dismissed = {(node, peer) for node, peer, _ in recorder.dismissals if peer >= 0}
-    if not recorder.lost and not dismissed:
+    network, lost = plan.network, lost_parties(recorder)
+    survivors = [node for node in range(network.n) if node not in lost]
+    if len(survivors) in (0, network.n):
         return None
-    network = plan.network
-    survivors = [node for node in range(network.n) if node not in recorder.lost]
-    edges = [edge for edge in record.effective.edges - dismissed if recorder.lost.isdisjoint(edge)]
+    edges = [edge for edge in record.effective.edges if lost.isdisjoint(edge)]
     ends = np.array(edges, dtype=np.int32).reshape(-1, 2).T
     kept = csr_array((np.ones(len(edges)), tuple(ends)), shape=(network.n, network.n))
     parts = int(connected_components(kept[survivors][:, survivors], connection="strong")[0])
     finals = np.array([epoch[-1, survivors] for epoch in record.states.epochs])
     moved = float(np.abs(finals - (plan.values @ stationary(network.W))[:, None]).max())
     disagreement = float(np.ptp(finals, axis=1).max())
-    without = listed(network.names[node] for node in sorted(recorder.lost | {peer for _, peer in dismissed}))
+    without = listed(network.names[node] for node in sorted(lost))
     outcome = f"the kept graph fell apart into {parts} parts, and " if parts > 1 else ""
     return {
         "survivors": len(survivors),

@@ -93,7 +93,7 @@ class Simulation(Ether):
     def cut(self, party: Party) -> bool:
         host = self._hosts[party]
         host.cut, host.connected = True, False
-        return not host.machine.done
+        return True
 
     def mend(self, party: Party) -> None:
         self._hosts[party].cut = False
