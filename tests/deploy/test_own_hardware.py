@@ -1,4 +1,4 @@
-"""`deploy --target hosts`, started as its instructions say: Mosquitto from its files, and a process a node."""
+"""`deploy --target hosts`, started as it instructs: Mosquitto from its files, and a process a node."""
 
 import asyncio
 import json

@@ -37,7 +37,7 @@ from topoveil_lab.plan import Plan
 _OWN, _PARTIES, _HEARD = Path("/data"), Path("/parties"), Path("/heard")
 _PROJECT, _RUNS, _HEALTHY = Path("/project"), Path("/runs"), Path("/tmp/healthy")
 _SITE = shares.Site(target="compose", fsync=False)  # a power cut ends the run in any case
-_ARRIVAL, _LATE, _WIND_DOWN = 120.0, 5.0, 50.0  # seconds
+_ARRIVAL, _LATE, _WIND_DOWN = 120.0, 10.0, 50.0  # seconds
 
 
 class Kept(msgspec.Struct, frozen=True):

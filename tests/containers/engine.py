@@ -1,0 +1,69 @@
+"""The engine and the two Compose tools, through their command lines."""
+
+import os
+import secrets
+import shutil
+import subprocess
+import sysconfig
+from pathlib import Path
+
+from tests.support import ROOT
+
+PATIENCE = 280  # seconds
+
+
+def docker(*arguments, **options):
+    done = subprocess.run(["docker", *map(str, arguments)], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def compose_tools():
+    """By major version: the binary of `.[containers]`, those on PATH, and Docker's plugin.
+
+    That package's own launcher drops the exit status, so its binary comes first.
+    """
+    folders = [Path(sysconfig.get_path("platlib"), "compose"), *os.get_exec_path()]
+    commands = [[path] for folder in folders if (path := shutil.which("docker-compose", path=folder))]
+    tools = {}
+    for command in [*commands, ["docker", "compose"]]:
+        done = subprocess.run([*command, "version", "--short"], capture_output=True, text=True)
+        if done.returncode == 0:
+            tools.setdefault(1 if done.stdout.startswith("1.") else 2, command)
+    return tools
+
+
+class Project:
+    """A Compose file, by default the root one, run from a folder that belongs to an ordinary user."""
+
+    OWNER = (1234, 1234) if os.geteuid() == 0 else (os.geteuid(), os.getegid())
+
+    def __init__(self, tool, folder, file=ROOT / "docker-compose.yml"):
+        folder.mkdir(exist_ok=True)
+        os.chown(folder, *self.OWNER)
+        self.folder, self.name = folder, f"topoveiltest{secrets.token_hex(3)}"
+        self._command = [*tool, "--ansi=never", "-p", self.name, "-f", file, "--project-directory", folder]
+
+    def __call__(self, *arguments, status=0, **settings):
+        """Keywords are the TOPOVEIL_ variables."""
+        variables = {f"TOPOVEIL_{name.upper()}": str(value) for name, value in settings.items()}
+        done = subprocess.run(
+            [*self._command, *arguments],
+            env={**os.environ, **variables, "COMPOSE_HTTP_TIMEOUT": str(PATIENCE)},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            timeout=PATIENCE,
+        )
+        assert done.returncode == status, done.stdout
+        return done.stdout
+
+    def runs(self):
+        return sorted((self.folder / "runs").iterdir())
+
+    def containers(self, field="{{.Id}}"):
+        """A field of each container, by service."""
+        found = docker("ps", "-aq", f"--filter=label=com.docker.compose.project={self.name}").split()
+        form = '{{index .Config.Labels "com.docker.compose.service"}} ' + field
+        return dict(line.split(" ", 1) for line in docker("inspect", "-f", form, *found).splitlines())

@@ -1,0 +1,86 @@
+"""`topoveil run --runtime docker`: the simulator's states to the bit, through real faults."""
+
+import json
+import signal
+import time
+
+import pytest
+
+from tests.containers.engine import docker
+from tests.deploy.folders import assert_same_as_sim, summary_of
+from tests.runs.commands import run, start, wait_until
+from topoveil.errors import InputError
+from topoveil_lab.cli import main
+from topoveil_lab.deploy.context import tar_of
+from topoveil_lab.deploy.images import build, connect
+
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(900)]
+
+
+def inventory():
+    ours = "--filter=label=topoveil.run"
+    return docker("ps", "-aq", ours), docker("network", "ls", "-q", ours), docker("volume", "ls", "-q")
+
+
+@pytest.fixture(autouse=True)
+def nothing_is_left():
+    before = inventory()
+    yield
+    assert inventory() == before
+
+
+def test_every_fault_that_heals_gives_the_simulators_states(tmp_path):
+    plain = ["complete:4", "--rounds=60", "--timeout=30"]
+    faults = [
+        "kill:node=1,setup=5",
+        "kill:node=2,round=5",
+        "pause:node=3,round=15,seconds=1",
+        "partition:nodes=1+4+recorder,round=25,seconds=1",
+        "restart-broker:round=40",
+        "drop:rate=0.05",
+    ]
+    since = time.time()
+    summary = run(tmp_path / "docker", *plain, "--runtime=docker", *(f"--fault={spec}" for spec in faults))
+    assert all(fault["count"] for fault in summary["faults"])
+    assert_same_as_sim(tmp_path / "docker", tmp_path / "sim", *plain, heard=False)
+
+    log = docker("events", f"--since={since}", f"--until={time.time()}", "--format={{json .}}")
+    events = [(event["Action"], event["Actor"]["Attributes"]) for event in map(json.loads, log.splitlines())]
+    starts = [
+        about["topoveil.party"] for action, about in events if action == "start" and "topoveil.party" in about
+    ]
+    assert {name for name in starts if starts.count(name) == 2} == {"node-1", "node-2", "broker"}
+    assert [about["topoveil.party"] for action, about in events if action == "pause"] == ["node-3"]
+
+
+def test_a_central_design_outlives_its_coordinator(tmp_path):
+    plain = ["complete:3", "--design=kernel", "--epochs=2"]
+    summary = run(tmp_path / "docker", *plain, "--runtime=docker", "--fault=kill:node=coordinator,setup=1")
+    assert summary["faults"][0]["count"] == 1
+    assert_same_as_sim(tmp_path / "docker", tmp_path / "sim", *plain)
+
+
+def test_a_container_that_is_lost_is_named(tmp_path, capsys):
+    arguments = ["ring:3", "--runtime=docker", "--fault=kill:node=2,round=3,restart=no", f"--out={tmp_path}"]
+    assert main(["run", *arguments]) == 3
+    assert "node '2' is lost" in capsys.readouterr().err
+    assert summary_of(tmp_path)["lost"] == ["2"]
+
+
+def test_only_loopback_is_published_and_sigterm_leaves_nothing(tmp_path):
+    with start("run", "ring:3", "--runtime=docker", "--rounds=1000000", f"--out={tmp_path}") as launcher:
+        try:
+            wait_until(lambda: "design is in force" in launcher.stderr.readline(), 240)
+            ports = docker("ps", "--filter=label=topoveil.run", "--format={{.Ports}}").split()
+        finally:
+            launcher.send_signal(signal.SIGTERM)
+        assert "Traceback" not in launcher.communicate(timeout=240)[1]
+    assert launcher.returncode == 130
+    assert [port.partition(":")[0] for port in ports] == ["127.0.0.1"]
+    assert summary_of(tmp_path)["designed"]
+
+
+def test_a_build_that_fails_points_to_the_offline_route():
+    context = tar_of({"Dockerfile": b"FROM scratch\nCOPY absent /\n"})
+    with connect() as engine, pytest.raises(InputError, match="--build-offline"):
+        build(engine, context, "topoveil-never", {})
