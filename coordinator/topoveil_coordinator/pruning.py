@@ -20,6 +20,7 @@ _MARGIN = 0.999
 _STAGES = 6
 _SWAP_NODES = 60  # past this, a blind trade is too seldom a good one
 _SWAPS = 12
+_SCREEN_NODES, _SCREENED = 12, 6  # on small networks, each trade is the most promising of several
 _REFUSALS = 6  # edges that may fail to go in the smallest batches before the search ends
 
 
@@ -100,30 +101,48 @@ def _prune(best: Tuned, cap: float, kept: Mask) -> Tuned:
 
 def _swap(problem: Problem, best: Tuned, full: Tuned, cap: float, floor: int) -> Tuned:
     """Trade kept edges for fewer hidden ones. Pruning alone ends where every edge is needed."""
-    failed: set[bytes] = set()
+    failed: dict[bytes, Tuned] = {}
+    draws, appeal = _SCREENED if problem.n <= _SCREEN_NODES else 1, _worth(full)
+    fruitless = 0
     for _ in range(3 * _SWAPS):
-        if best.edges <= floor or len(failed) == _SWAPS:
+        if best.edges <= floor or len(failed) == _SWAPS or fruitless >= 3 * _SWAPS:
             break
-        support = _one_edge_fewer(problem, best, _worth(full))
-        if support is not None and support.tobytes() not in failed:
+        misses = sorted((each for each in failed.values() if each.edges < best.edges), key=lambda t: t.rounds)
+        starts = [best, *[misses[0] if misses else best] * (draws - 1)]  # a near miss is worth repairing
+        found = (_walk(problem, start.family.support, appeal, best.edges - 1) for start in starts)
+        if fresh := [each for each in found if each is not None and each.tobytes() not in failed]:
+            support = min(fresh, key=lambda each: _untuned_rounds(full, each)) if fresh[1:] else fresh[0]
             trial = _restrict(full, support, cap)
             if trial and trial.rounds <= cap:
                 best = trial
-            else:
-                failed.add(support.tobytes())
+            elif trial:
+                failed[support.tobytes()] = trial
+        else:
+            fruitless += draws**2  # so many walks that all end empty are strong evidence that none is left
     return best
 
 
-def _one_edge_fewer(problem: Problem, tuned: Tuned, appeal: Array) -> Mask | None:
-    """Walk at random among connected subgraphs of this size, until one has an edge to spare."""
-    support, rng = tuned.family.support, problem.rng
+def _untuned_rounds(tuned: Tuned, support: Mask) -> float:
+    """A quick guess at a support's speed: its flows balanced, then raised until a self-loop nearly goes."""
+    family = Family(tuned.family.pi, support)
+    u = family.project(family.point(tuned.family.matrix(tuned.u)) + 0.01)
+    if u is None:
+        return np.inf
+    identity = np.eye(len(support))
+    L = identity - family.matrix(u)
+    return rounds(identity - 0.95 * L / L.diagonal().max())
+
+
+def _walk(problem: Problem, support: Mask, appeal: Array, edges: int) -> Mask | None:
+    """Walk at random among connected subgraphs no larger than this one, to one with `edges` edges."""
+    rng, entries = problem.rng, edges + problem.n
     for _ in range(2 * problem.n):
         hidden = problem.support & ~support
         draw = np.where(hidden, appeal * rng.exponential(size=appeal.shape), 0)
         added = hidden & (draw >= np.sort(draw, axis=None)[-rng.integers(1, 3)])
         worth = np.where(added, np.inf, appeal * rng.exponential(size=appeal.shape))
-        trial = thin(support | added, worth, int(added.sum()) + 1)
-        if trial.sum() < support.sum():
+        trial = thin(support | added, worth, int((support | added).sum()) - entries)
+        if trial.sum() == entries:
             return trial
         if trial.sum() == support.sum():
             support = trial
