@@ -22,12 +22,15 @@ CMD ["mosquitto", "-c", "/data/mosquitto.conf"]
 
 FROM ${BUILDER:-${BASE}} AS node-packages
 COPY lab/topoveil_lab/deploy/node.txt /
-RUN python3 -m pip install --quiet --no-cache-dir --no-deps --only-binary :all: --target /packages -r /node.txt
+RUN ( python3 -m pip --version || ( apt-get update -qq && apt-get install -y -qq --no-install-recommends python3-pip ) ) \
+ && python3 -m pip install --quiet --no-cache-dir --no-deps --only-binary :all: --target /packages -r /node.txt \
+ || ( echo "This build cannot fetch packages. Let the host do it: topoveil deploy --build-offline" >&2; exit 1 )
 
 FROM common AS node
 COPY --from=node-packages /packages /opt/packages
 COPY core node /opt/topoveil/
-RUN python3 -m compileall -q /opt/topoveil && chmod -R a+rX /opt/topoveil
+# The import proves that nothing is missing, and compiles the standard modules that a slim base leaves out.
+RUN python3 -m compileall -q /opt/topoveil && python3 -c "import topoveil_node.__main__" && chmod -R a+rX /opt/topoveil
 USER 10001:10001
 CMD ["python3", "-m", "topoveil_node", "/data/config.json"]
 
@@ -40,6 +43,6 @@ RUN python3 -m pip install --quiet --no-cache-dir --no-deps --no-compile --only-
 FROM common AS lab
 COPY --from=lab-packages /packages /opt/packages
 COPY core node broker eavesdropper coordinator lab /opt/topoveil/
-RUN python3 -m compileall -q /opt/topoveil && chmod -R a+rX /opt/topoveil
+RUN python3 -m compileall -q /opt/topoveil && python3 -c "import topoveil_lab.deploy.recorder" && chmod -R a+rX /opt/topoveil
 USER 10001:10001
 CMD ["python3", "-m", "topoveil_lab", "--help"]
