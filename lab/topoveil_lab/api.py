@@ -7,7 +7,7 @@ import difflib
 import numbers
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +72,10 @@ class Result:
         return self.run.summary()
 
     def save(self, folder: str | os.PathLike[str] | None = None) -> Path:
-        """Write a run folder, with its report. It never overwrites a run."""
+        """Write a run folder, with its report. It never overwrites a run.
+
+        The recorded command then names the folder's own files, so that it repeats the run.
+        """
         with run_folder.claim(None if folder is None else Path(folder)) as out:
             command = self.run.facts["command"]
             flags = command[next(k for k, word in enumerate(command) if word.startswith("--design=")) :]
@@ -80,8 +83,8 @@ class Result:
             if self.values is not None:
                 run_folder.write_values(out, self.network.names, self.values)
                 inputs.append(f"--values={out / run_folder.VALUES}")
-            facts = {**self.run.facts, "command": ["topoveil", "run", *inputs, *flags]}
-            conclude(out, replace(self.run, facts=facts))
+            command[:] = ["topoveil", "run", *inputs, *flags]
+            conclude(out, self.run)
         return out
 
     def __str__(self) -> str:

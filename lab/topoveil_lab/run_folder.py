@@ -107,4 +107,5 @@ def writing_in(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"cannot write in {folder}: {error.strerror}. Choose another --out.") from None
+        cure = "Make it writable, or choose another --out."
+        raise InputError(f"cannot write in {folder}: {error.strerror}. {cure}") from None

@@ -5,6 +5,7 @@ import json
 import os
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -81,8 +82,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     options = Options(max_slowdown=args.max_slowdown, observe=args.observe, epochs=args.epochs)
     settings = Settings.of(options, args.designs, args.budgets, args.seeds)
-
-    from dataclasses import replace
 
     from topoveil.files.networks import load_network
     from topoveil.files.values import read_values

@@ -37,7 +37,7 @@ def _of_budgets(found: Experiments) -> list[tuple[str, object, str]]:
         (
             "At budget 0.4, node 1 hides just its edge from node 7",
             gone == [7],
-            f"it hides the edges from {gone}",
+            f"it hides {', '.join(f'W[1][{node}]' for node in gone)}",
         ),
         (
             "At budget 2, the root keeps two entries and every other node one",
@@ -47,7 +47,7 @@ def _of_budgets(found: Experiments) -> list[tuple[str, object, str]]:
         (
             "The norm of K stays within the budget, and levels off",
             (norm <= budget + 1e-12).all() and np.ptp(norm[top]) < 0.05,
-            f"{norm[top].min():.2f} to {norm[top].max():.2f} from budget 1.8 on",
+            f"{norm[top][0]:.2f} at budget 1.8, and {norm[-1]:.2f} at 2",
         ),
         (
             "The shift of pi levels off",
@@ -72,7 +72,7 @@ def _of_feedback(found: Experiments) -> list[tuple[str, object, str]]:
             f"at most {late:.2g} from round {SHORT} on",
         ),
         (
-            "That small deviation is the budget's doing",
+            "It is the budget that keeps that deviation small",
             found.held_deviation < 0.05,
             f"it is {found.held_deviation:.3g} at the same budget if no state moves during the election",
         ),
@@ -108,7 +108,7 @@ def _of_noise(found: Experiments) -> list[tuple[str, object, str]]:
         *(
             (
                 f"The Er1 of {name} decays towards zero",
-                decade(curves)[1] < 0.9 * decade(curves)[0],
+                decade(curves)[1] < min(0.9 * decade(curves)[0], 1),
                 course(curves),
             )
             for name, curves in (("M3", m3), ("M4", m4))

@@ -16,7 +16,7 @@ _LOOKS = dict(
     zip(
         designs.ALL,
         zip(
-            "ov^osx+DP<*",
+            "pv^osx+DP<*",
             ("black", PURPLE, RED, BLUE, ORANGE, GREY, GREY, ORANGE, GREEN, PURPLE, GREEN),
             strict=True,
         ),

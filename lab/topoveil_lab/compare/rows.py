@@ -28,7 +28,7 @@ HEADER = (
 )
 KEY = {
     "hidden": "edges that a watcher of all nodes does not get, with their range over the seeds",
-    "Er1, Er2": "its error in the weights (0: known exactly); Er2 ignores self-loops and a common scale",
+    "Er1, Er2": "its least error in the weights (0: exact); Er2 ignores self-loops and a common scale",
     "eig.": "eigenvalues of W that it gets",
     "rank": "modes that the eavesdropper on some of the nodes sees",
     "stall": "hidden edges found by pausing nodes",

@@ -10,6 +10,7 @@ from topoveil_lab.compare.settings import BUDGETED
 from topoveil_lab.options import Options
 from topoveil_lab.plan import Plan, make_plan
 from topoveil_lab.record import Record
+from topoveil_lab.report.tables import least_error
 from topoveil_lab.runs import perform
 from topoveil_lab.runtimes import sim
 from topoveil_lab.runtimes.outcome import Interrupted
@@ -48,13 +49,13 @@ def try_design(network: Network, options: Options, values: Array | None) -> Tria
         raise KeyboardInterrupt
     if run.error or not (audit := run.audit):
         return replace(trial, problem=str(run.error))
-    strongest, cut_short = audit.strongest(), rounds < plan.rounds
+    cut_short = rounds < plan.rounds
     return replace(
         trial,
         verdict=audit.verdict,
         hidden_edges=len(network.edges - audit.recovered),
-        er1=strongest.scores.er1 if strongest else None,
-        er2=strongest.scores.er2 if strongest else None,
+        er1=least_error(audit, "er1"),
+        er2=least_error(audit, "er2"),
         eigenvalues_exposed=audit.eigenvalues_exposed,
         rank=audit.findings.subspace.rank,
         stall_hidden_found=run.facts["stall_attack"]["hidden_edges_found"],

@@ -32,8 +32,10 @@ class Scale:
     def decades(cls, values: ArrayLike, start: float, end: float) -> "Scale":
         finite = _finite(values)
         exponents = np.log10(finite[finite > 0]) if (finite > 0).any() else np.zeros(1)
-        high = math.floor(exponents.max()) + 1
-        return cls(max(math.ceil(exponents.min()) - 1, high - 20), high, start, end, log=True)
+        high = float(exponents.max())
+        low = max(float(exponents.min()), high - 20)
+        margin = max(0.04 * (high - low), 1 - (high - low) / 2)  # at least two decades are in view
+        return cls(low - margin, high + margin, start, end, log=True)
 
     def __call__(self, values: ArrayLike) -> Array:
         numbers = np.asarray(values, dtype=np.float64)
@@ -49,7 +51,9 @@ class Scale:
         if not self.log:
             return round_numbers(self.low, self.high, 6)
         exponents = round_numbers(self.low, self.high, 6, least_step=1)
-        return [(10.0**exponent, f"1e{label}" if exponent else "1") for exponent, label in exponents]
+        return [
+            (10.0 ** min(exponent, 308), f"1e{label}" if exponent else "1") for exponent, label in exponents
+        ]
 
 
 def round_numbers(low: float, high: float, most: int, least_step: float = 0.0) -> Ticks:

@@ -8,12 +8,12 @@ from topoveil.network import Network
 from topoveil_lab.audit import Audit
 from topoveil_lab.report.axes import marks
 from topoveil_lab.report.layout import places
-from topoveil_lab.report.markup import Markup, joined, legend, picture, short, stroke, tag
+from topoveil_lab.report.markup import Markup, breadth, joined, legend, picture, short, stroke, tag
 
 _WIDTH, _HEIGHT = 520, 400
 _NAMED_NODES, _ARROWS = 60, 400
 _MOST_EDGES = 12_000  # more would be one blot
-_CLOSE_UP = 16
+_CLOSE_UP_NODES, _CLOSE_UP_EDGES = 16, 50
 Edges = Collection[tuple[int, int]]
 
 
@@ -54,9 +54,11 @@ def _legible(n: int, kinds: dict[str, frozenset[tuple[int, int]]]) -> bool:
 def _neighbourhood(network: Network) -> list[int]:
     """The nodes nearest to one of median degree."""
     nodes = [sorted(range(network.n), key=lambda node: len(network.senders[node]))[network.n // 2]]
+    edges = 0
     for node in nodes:
         for other in (*network.senders[node], *network.listeners[node]):
-            if len(nodes) < _CLOSE_UP and other not in nodes:
+            if len(nodes) < _CLOSE_UP_NODES and edges < _CLOSE_UP_EDGES and other not in nodes:
+                edges += sum(near in nodes for near in (*network.senders[other], *network.listeners[other]))
                 nodes.append(other)
     return nodes
 
@@ -75,13 +77,20 @@ def _pair(
     }
     names = [network.names[node] for node in nodes]
     named = _legible(len(nodes), kinds)
-    inside = named and max(map(len, names)) <= 3
-    radius = 13 if inside else 6 if named else float(np.clip(45 / np.sqrt(len(nodes)), 0.8, 4))
+    inside = named and max(map(breadth, names)) <= 3.4
+    radius = (
+        (13 if len(nodes) <= 20 else 10.5)
+        if inside
+        else 6
+        if named
+        else float(np.clip(45 / np.sqrt(len(nodes)), 0.8, 4))
+    )
     margin = 10 if not named else 24 if inside else 50
     unit = places(network.W[list(nodes)][:, list(nodes)])
     points = (margin + unit[:, 0] * (_WIDTH - 2 * margin)) + 1j * (20 + unit[:, 1] * (_HEIGHT - 48))
+    fine = ".fine" if sum(map(len, kinds.values())) > 80 else ""
     lines = {
-        kind: _arrows(kind, sorted(edges), points, radius) if named else _lines(kind, edges, points)
+        kind: _arrows(kind + fine, sorted(edges), points, radius) if named else _lines(kind, edges, points)
         for kind, edges in kinds.items()
     }
     heard = np.array([name in watched for name in names])
@@ -102,7 +111,7 @@ def _labels(names: list[str], points: np.ndarray, heard: np.ndarray, inside: boo
     few = len(names) <= 20
     for name, point, dark in zip(names, points.tolist(), heard.tolist(), strict=True):
         style = (".inverse" if dark else "") if inside else ".halo" if few else ".halo.small"
-        label = short(name, 13 if few else 9)
+        label = short(name, 13 if few else 10)
         whole = tag("title", short(name, 200)) if label != name else ""
         yield tag(f"text.name{style}", label, whole, x=point.real, y=point.imag + (0 if inside else 14))
 

@@ -10,7 +10,7 @@ from topoveil.network import Array, Network
 from topoveil.spectra import Matrix
 from topoveil_lab.audit import Audit
 from topoveil_lab.report.axes import marks
-from topoveil_lab.report.markup import Markup, joined, legend, picture, png_address, short, tag
+from topoveil_lab.report.markup import Markup, breadth, joined, legend, picture, png_address, short, tag
 
 _SIZE = 340
 _NUMBERED, _NAMED, _BLOCKS = 10, 32, 110  # the most rows that take numbers, take names, and are drawn
@@ -53,7 +53,7 @@ def _pooled(matrix: Matrix, cell_of: np.ndarray) -> Array:
 
 def _map(cells: Array, top: float, network: Network) -> Markup:
     named = network.n <= _NAMED
-    margin = 14 + 6.5 * min(max(map(len, network.names)), 8) if named else 20
+    margin = 10 + 7 * min(max(map(breadth, network.names)), 9) if named else 20
     side = _SIZE - margin - 2
     shares = np.where(np.abs(cells) > _FAINTEST * top, np.minimum(np.abs(cells) / top, 1), 0)
     centres = margin + (np.arange(len(cells)) + 0.5) * side / len(cells)
@@ -75,16 +75,16 @@ def _map(cells: Array, top: float, network: Network) -> Markup:
 
 def _names(names: tuple[str, ...], centres: Array, margin: float) -> list[Markup]:
     size = ".small" if len(names) > 16 else ""
-    upright = max(map(len, names)) <= (2 if len(names) <= 16 else 1)
+    upright = max(map(breadth, names)) <= (2 if len(names) <= 16 else 1)
     step = 1 if len(names) <= 24 else 2
     labels = []
     for name, at in zip(names[::step], centres[::step].tolist(), strict=True):
         turned = f"translate({at:.1f} {margin - 4})rotate(-90)"
         labels += [
-            tag(f"text.name.end{size}", short(name, 8), x=margin - 4, y=at),
+            tag(f"text.name.end{size}", short(name, 9), x=margin - 4, y=at),
             tag(f"text.name{size}", name, x=at, y=margin - 9)
             if upright
-            else tag(f"text.name.start{size}", short(name, 8), transform=turned),
+            else tag(f"text.name.start{size}", short(name, 9), transform=turned),
         ]
     return labels
 

@@ -21,7 +21,8 @@ def places(W: csr_array) -> Array:
     points = _by_pivots(W)
     if n <= _STRESS_NODES:
         points = _least_stress(points, _hops(W, np.arange(n)))
-    points = (points - points.min(axis=0)) / np.ptp(points, axis=0).max()
+    extent = np.ptp(points, axis=0)
+    points = (points - points.min(axis=0)) / np.maximum(extent, extent.max() / 2)
     points += (1 - points.max(axis=0)) / 2
     return _spaced(points) if n <= _SPACED_NODES else points
 

@@ -84,10 +84,17 @@ def png_address(png: bytes) -> str:
     return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
 
+def breadth(text: str) -> float:
+    """About how wide it is drawn, in digits."""
+    return sum(1.6 if c in "mwMW@%…" or c > "\u1100" else 1.2 if c.isupper() else 1 for c in text)
+
+
 def short(name: str, width: int) -> str:
-    """Both ends are kept: names often differ only in their last characters."""
-    tail = (width - 1) // 2
-    return name if len(name) <= width else f"{name[: width - 1 - tail]}…{name[-tail:]}"
+    """Cut to a `breadth`. Both ends are kept: names often differ only in their last characters."""
+    if len(name) <= width and breadth(name) <= width:
+        return name
+    cuts = (f"{name[: (kept + 1) // 2]}…{name[-(kept // 2) :]}" for kept in range(width, 1, -1))
+    return next((cut for cut in cuts if breadth(cut) <= width), f"{name[0]}…")
 
 
 def shell_line(arguments: Iterable[str]) -> str:

@@ -52,17 +52,31 @@ def _singular_values(audit: Audit) -> Markup:
 
 def _eigenvalues(audit: Audit) -> Markup:
     found, true = audit.findings.subspace.eigenvalues, audit.truth.spectrum
-    left, right, top, reach = 66, _WIDTH - 16, 10, 1.1
-    wide = reach * (right - left) / (_BOTTOM - top)
-    axes = Axes(Scale(-wide, wide, left, right), Scale(-reach, reach, _BOTTOM, top))
+    axes = _plane(found[np.abs(found) <= 1.2] if true is None else np.r_[true, found[np.abs(found) <= 1.2]])
     size = 5.5 if audit.record.network.n <= 40 else 2.2
-    circle = np.exp(2j * np.pi * np.linspace(0, 1, 90))
-    shown = found[(np.abs(found.real) <= wide) & (np.abs(found.imag) <= reach)]
-    shapes = [axes.frame("real part", "imaginary part"), axes.line("frame", circle.real, circle.imag)]
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 240))
+    shown = found[_within(axes, found)]
+    arc = axes.line("frame", circle.real, np.where(_within(axes, circle), circle.imag, np.nan))
+    shapes = [axes.frame("real part", "imaginary part"), arc]
     beyond = f" ({len(found) - len(shown)} off the plot)" if len(shown) < len(found) else ""
     keys = [(marks("cross", 15, 7, 4), f"the eavesdropper's{beyond}")]
     if true is not None:
         shapes.append(axes.marks("ring", true.real, true.imag, size))
         keys.append((marks("ring", 15, 7, 5), "W's"))
     shapes.append(axes.marks("cross", shown.real, shown.imag, max(0.65 * size, 2.5)))
-    return tag("div", picture("Eigenvalues, in the unit circle", _WIDTH, _HEIGHT, *shapes), legend(*keys))
+    return tag("div", picture("Eigenvalues, and the unit circle", _WIDTH, _HEIGHT, *shapes), legend(*keys))
+
+
+def _plane(points: np.ndarray) -> Axes:
+    """The part of the complex plane that holds the points, 0 and 1, at one scale in both directions."""
+    left, right, top = 66, _WIDTH - 16, 10
+    aspect = (right - left) / (_BOTTOM - top)
+    low, high = points.real.min(initial=0), points.real.max(initial=1)
+    reach = 1.12 * max(np.abs(points.imag).max(initial=0), (high - low) / 2 / aspect)
+    middle, wide = (low + high) / 2, reach * aspect
+    return Axes(Scale(middle - wide, middle + wide, left, right), Scale(-reach, reach, _BOTTOM, top))
+
+
+def _within(axes: Axes, points: np.ndarray) -> np.ndarray:
+    across = (axes.x.low <= points.real) & (points.real <= axes.x.high)
+    return np.asarray(across & (np.abs(points.imag) <= axes.y.high))

@@ -1,5 +1,6 @@
 """The parts of the report that are words and numbers."""
 
+import math
 from typing import Any
 
 from topoveil.wording import counted, listed
@@ -28,11 +29,17 @@ def number(value: float | None, form: str) -> str:
     return "–" if value is None else format(value, form)
 
 
+def least_error(audit: Audit, score: str) -> float | None:
+    """Among the worst case's attacks. The one that gets the edges best need not get the weights best."""
+    errors = (getattr(result.scores, score) for result in audit.results if result.watcher == WORST_CASE)
+    return min((error for error in errors if error is not None and math.isfinite(error)), default=None)
+
+
 def tiles(audit: Audit) -> Markup:
-    costs, edges, strongest = audit.costs, len(audit.record.network.edges), audit.strongest()
+    costs, edges = audit.costs, len(audit.record.network.edges)
     figures = [
         (f"{len(audit.recovered):,} of {edges:,}", f"edges exposed (the floor is {audit.floor:,})"),
-        (number(strongest.scores.er1 if strongest else None, ".2g"), "attacker's error in the weights"),
+        (number(least_error(audit, "er1"), ".2g"), "least error in the weights (Er1)"),
         (number(costs.consensus_error, ".2g"), "error in the agreed value"),
         ("–" if costs.slowdown is None else f"{costs.slowdown:,.2f}×", "the rounds that plain W needs"),
     ]
@@ -78,7 +85,7 @@ def stall_lines(facts: dict[str, Any]) -> list[str]:
     tries = {"pausing {} in the simulator": attack, "this run's outages of {}": attack.get("own_run")}
     return [
         f"{how.format(counted(found['nodes_paused'], 'node'))}: {counted(found['edges_found'], 'edge')} "
-        f"found, {found['hidden_edges_found']} of them hidden; {counted(found['false_claims'], 'false claim')}"
+        f"found, {found['hidden_edges_found']} of them hidden; {found['false_claims']} false"
         for how, found in tries.items()
         if found
     ]
