@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
 from typing import Any
@@ -13,6 +13,7 @@ from topoveil.network import Network
 from topoveil.topics import ROLES, Party
 from topoveil.trace import Trace
 from topoveil_lab.audit import Audit, audit
+from topoveil_lab.audit.costs import among_survivors
 from topoveil_lab.faults.losses import loss_facts, lost_parties
 from topoveil_lab.faults.specs import Outage
 from topoveil_lab.faults.stall_audit import own_stalls, stall_audit
@@ -42,7 +43,14 @@ class Run:
     @cached_property
     def audit(self) -> Audit | None:
         """None if the run ended before every node had its design."""
-        return audit(self.record) if self.facts["designed"] else None
+        if not self.facts["designed"]:
+            return None
+        found = audit(self.record)
+        if not self.facts["loss"]:
+            return found
+        lost = set(self.facts["lost"])
+        survivors = [node for node, name in enumerate(self.record.network.names) if name not in lost]
+        return replace(found, costs=among_survivors(found.costs, self.record, survivors))
 
     def summary(self) -> dict[str, Any]:
         return {**self.facts, **(self.audit.summary() if self.audit else _UNSCORED)}

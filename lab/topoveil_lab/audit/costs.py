@@ -1,6 +1,7 @@
 """What the protection cost, and what it removed from the matrix that runs."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -21,6 +22,7 @@ class Costs:
     setup_rounds: int
     strongly_connected: bool  # W + K
     complete: bool  # whether every node's last state was recorded, in every epoch
+    survivors: int | None = None  # if the run went on without some nodes; the errors are then theirs
 
 
 def costs_of(record: Record) -> Costs:
@@ -61,6 +63,20 @@ def _stationary(network: Network) -> Array:
             if np.abs(change).sum() < 1e-15:
                 return np.asarray(pi / pi.sum())
     return stationary(network.W)
+
+
+def among_survivors(costs: Costs, record: Record, survivors: Sequence[int]) -> Costs:
+    """In an epoch that a lost node never began, the right value is that of the nodes that did."""
+    pi = _stationary(record.network)
+    errors, shares = [], []
+    for states in record.states.epochs:
+        began = np.isfinite(states[0])
+        right = np.average(states[0, began], weights=pi[began])
+        errors.append(float(np.abs(states[-1, survivors] - right).max()))
+        shares.append(errors[-1] / spread if (spread := float(np.ptp(states[0, began]))) else 0.0)
+    return replace(
+        costs, consensus_error=max(errors), relative_consensus_error=max(shares), survivors=len(survivors)
+    )
 
 
 def _classes(network: Network) -> tuple[int, int]:

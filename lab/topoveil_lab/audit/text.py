@@ -30,6 +30,8 @@ def headline(audit: "Audit") -> str:
 
 def _result(audit: "Audit") -> str:
     costs = audit.costs
+    if costs.survivors:
+        return f"the {costs.survivors} survivors end up to {costs.consensus_error:.3g} from the right value"
     if costs.consensus_error is None or costs.relative_consensus_error is None or not costs.complete:
         return "the run did not finish"
     if costs.relative_consensus_error <= _EXACT:
@@ -39,7 +41,7 @@ def _result(audit: "Audit") -> str:
 
 def _speed(audit: "Audit") -> str:
     slowdown = audit.costs.slowdown
-    if slowdown is None:
+    if slowdown is None or audit.costs.survivors:
         return ""
     if abs(slowdown - 1) < 0.005:
         return ", at no cost in speed"
@@ -90,7 +92,9 @@ def _facts(audit: "Audit") -> list[str]:
     error = "unknown: the initial values were not all recorded"
     if costs.consensus_error is not None:
         error = f"{costs.consensus_error:.2g} ({costs.relative_consensus_error:.2g} of the values' spread)"
-        error += "" if costs.complete else ", when the run stopped"
+        error += (
+            ", among the survivors" if costs.survivors else "" if costs.complete else ", when the run stopped"
+        )
     if costs.pi_shift and costs.pi_shift > _EXACT:
         error += f"; the nodes' shares of the result moved by {costs.pi_shift / 2:.2%}"
     speed = "none to give: W or W + K never converges"

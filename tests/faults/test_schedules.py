@@ -1,0 +1,51 @@
+"""Random fault schedules in the simulator. A failure says how to replay it."""
+
+from collections import Counter
+
+import pytest
+
+from tests.faults.promise import check
+from tests.faults.schedules import schedule_of
+from topoveil import designs
+from topoveil_lab.runtimes.sim import Simulation
+
+SEEDS = range(264)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_promise_holds(seed):
+    check(seed)
+
+
+def test_the_schedules_reach_every_design_fault_and_phase():
+    plans = [schedule_of(seed).plan for seed in SEEDS]
+    assert {plan.options.design for plan in plans} == set(designs.ALL)
+    specs = " ".join(spec for plan in plans for spec in plan.options.faults)
+    for words in "setup=0", "round=0", "at=", "=recorder", "=coordinator", "=eavesdropper", "restart=no":
+        assert words in specs
+    assert any(plan.epochs * plan.rounds > 550 for plan in plans)
+    struck = sum(map(check, range(18, 48)), Counter())
+    kinds = {
+        "drop",
+        "duplicate",
+        "delay",
+        "kill",
+        "pause",
+        "partition",
+        "restart-broker",
+        "torn write",
+        "loss",
+    }
+    assert set(struck) == kinds
+
+
+def test_a_seed_replays_every_message():
+    def messages():
+        schedule, seen = schedule_of(20), []
+        simulation = Simulation(schedule.plan)
+        simulation.tears = {0: [2], 1: [0, 3]}
+        simulation.tap = lambda *message: seen.append((simulation.now, *message))
+        simulation.run()
+        return seen
+
+    assert messages() == messages() != []

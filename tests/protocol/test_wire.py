@@ -1,0 +1,54 @@
+"""docs/protocol.md, held against an independent MessagePack library."""
+
+import json
+import re
+import struct
+import zlib
+from hashlib import blake2b
+from typing import get_args
+
+import msgpack
+
+from tests.faults.runs import plan_of
+from tests.support import ROOT
+from topoveil.protocol.messages import Codec, Control, Message
+from topoveil_lab.runtimes.sim import Simulation
+from topoveil_node import records
+from topoveil_node.journal import Journal
+
+PAGE = (ROOT / "docs" / "protocol.md").read_text()
+
+
+def test_the_examples_are_what_goes_over_the_wire():
+    codec, kinds = Codec("r1"), set()
+    for text, digits in re.findall(r"^\| `(\[.*\])` \| `([0-9a-f]+)` \|$", PAGE, re.MULTILINE):
+        fields, payload = json.loads(text), bytes.fromhex(digits)
+        message = codec.decode(payload)
+        assert msgpack.packb([1, "r1", fields]) == payload == codec.encode(message)
+        assert f"| {fields[0]} | `{type(message).__name__}` |" in PAGE
+        kinds.add(type(message))
+    assert kinds == set(get_args(Message))
+
+
+def test_the_election_is_as_described():
+    plan, sent = plan_of(network="ring:3", design="beacon"), []
+    simulation = Simulation(plan)
+    simulation.tap = lambda *seen: seen[:2] == (0, 1) and type(seen[2]) is Control and sent.append(seen[2])
+    simulation.run()
+    bids = [(int.from_bytes(blake2b(b"beacon", key=key).digest()[:8]) >> 11) / 2**53 for key in plan.secrets]
+    root = bids.index(max(bids))
+    assert [(m.sequence, m.kind, m.clock) for m in sent] == [
+        (0, "hello", 0),
+        *((t, "elect", t) for t in (1, 2, 3)),
+    ]
+    assert (sent[1].numbers, sent[3].numbers) == ((bids[0], 0, 0), (bids[root], root, -(root != 0)))
+
+
+def test_the_journal_is_as_described(tmp_path):
+    snapshot = records.Snapshot({0: 1.0}, 2.5, 7, [2.5], [3], {1: records.SavedLink(7, 2, 2, [])})
+    journal = Journal(tmp_path / "j", b"\xab")
+    journal.write([records.encode(snapshot)], last_suffices=True)
+    journal.close()
+    body = msgpack.packb([1, {0: 1.0}, 2.5, 7, [2.5], [3], {1: [7, 2, 2, []]}])
+    frame = b"\xf0\x9e" + struct.pack(">II", len(body), zlib.crc32(body))
+    assert (tmp_path / "j").read_bytes() == b"topoveil journal 1 ab\n" + frame + body
