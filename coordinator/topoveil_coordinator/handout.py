@@ -16,7 +16,7 @@ _ROW, _GO = 1, 2  # how many messages a node has taken after each
 
 class Handout(Correspondent):
     def __init__(self, names: Sequence[str], rows: Sequence[Mapping[int, float]], timeout: float) -> None:
-        super().__init__(COORDINATOR, timeout)
+        super().__init__(COORDINATOR, timeout, nodes=len(rows))
         self._names = names
         self._stage = _ROW
         self._behind = set(range(len(rows)))

@@ -17,6 +17,7 @@ from topoveil_lab.faults.judge import SETTLE, Judge, Rules
 from topoveil_lab.stopwatch import Stopwatch
 
 _LEAST_PAUSE = 0.05  # between asks: nothing waits on the recorder until a window is full
+_PAUSE_PER_NODE = 0.002  # each round of asks is a message to every node
 _MOST_LIVES = 10_000  # of one node
 
 
@@ -123,9 +124,10 @@ class Recorder(Correspondent):
     def tick(self, now: float) -> None:
         self.wake_if_frozen(now)
         idle = now - max(self._moved, self._awake)
-        pause = min(max(idle / 2, _LEAST_PAUSE), self.timeout / 16, 4 * SETTLE)
+        least = min(max(_LEAST_PAUSE, _PAUSE_PER_NODE * len(self.names)), self.timeout / 16)
+        pause = min(max(idle / 2, least), self.timeout / 16, 4 * SETTLE)
         self.deadline = now + (min(pause, self.timeout - idle + 1e-6) if idle < self.timeout else pause)
-        if idle >= _LEAST_PAUSE and self.count:
+        if idle >= least and self.count:
             for node in sorted(self._unfinished):
                 self.ask(self.links[node])
         if verdict := self._judge.verdict(now, self._awake, idle, len(self.designs)):

@@ -19,7 +19,7 @@ from topoveil_node.setup import SetUp
 
 class Memory(Correspondent):
     def __init__(self, settings: Settings, journal: Sequence[bytes]) -> None:
-        super().__init__(settings.node, settings.timeout, settings.rounds)
+        super().__init__(settings.node, settings.timeout, settings.rounds, settings.bound)
         found = [records.decode(record) for record in journal]
         last = next((each for each in reversed(found) if isinstance(each, records.Snapshot)), None)
         last = last or records.Snapshot()

@@ -54,12 +54,12 @@ class Link:
 class Correspondent(Machine):
     """A party that keeps links."""
 
-    def __init__(self, party: Party, timeout: float, rounds: int = 0) -> None:
+    def __init__(self, party: Party, timeout: float, rounds: int = 0, nodes: int = 0) -> None:
         super().__init__(party)
         self.timeout = timeout
         self.links: dict[Party, Link] = {}
         self.published: Outbox[float] = Outbox()
-        self.pacer = Pacer(timeout)
+        self.pacer = Pacer(timeout, nodes)
         self.asks_for_states = True
         self.echoes: dict[Link, int] = {}  # readers that are losing states, and the step up to which to echo
         self._stride = rounds + 1

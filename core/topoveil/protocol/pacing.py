@@ -6,17 +6,19 @@ it too, so that a neighbour need not wait out a loss of its own to learn of it.
 """
 
 _CALM = 0.1  # seconds: the least wait on a sound network
+_CALM_PER_NODE = 0.004  # all nodes share one broker, and asks made because it is busy make it busier
 _QUICKEST = 0.001
 MEMORY = 256  # steps without a loss, after which the network counts as sound again
 
 
 class Pacer:
-    __slots__ = ("_longest", "_own", "_trip", "_usual", "lossy", "since")
+    __slots__ = ("_calm", "_longest", "_own", "_trip", "_usual", "lossy", "since")
 
-    def __init__(self, timeout: float) -> None:
+    def __init__(self, timeout: float, nodes: int = 0) -> None:
         self.since = 0.0  # when the party last got further
         self.lossy = 0  # for how many more steps losses are expected
-        self._longest = timeout / 16
+        self._calm = max(_CALM, min(_CALM_PER_NODE * nodes, timeout / 8))
+        self._longest = max(timeout / 16, min(self._calm, timeout / 8))
         self._usual = 0.0  # a slowly fading maximum of the time between steps
         self._trip = _CALM  # a smoothed round trip
         self._own = False  # whether this party met the losses itself
@@ -47,4 +49,4 @@ class Pacer:
         waited = now - self.since
         if self.lossy:
             return min(max(1.5 * self._trip, waited / 4, _QUICKEST), self._longest)
-        return min(max(2 * self._usual, waited / 2, _CALM), self._longest)
+        return min(max(2 * self._usual, waited / 2, self._calm), self._longest)
