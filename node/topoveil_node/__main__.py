@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import gc
 import sys
 from collections.abc import Sequence
 from functools import partial
@@ -32,6 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 async def _run_all(args: argparse.Namespace) -> None:
     raise_open_files(3 * len(args.config) + 32)
     shells = [_shell(path, args) for path in args.config]
+    gc.freeze()  # rounds make no cycles, and with many nodes the collector would take a tenth of the time
+    gc.set_threshold(5000)
     drivers = [shell.driver for shell in shells]
     on_termination(partial(_stop_all, drivers))
     report_health(args.health_file, drivers)

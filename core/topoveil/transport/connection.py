@@ -50,8 +50,9 @@ class Connection:
             client = Client(self._login, self._username, self._tls, self._keepalive, self._deliver)
             try:
                 await client.__aenter__()
+                self._client = client  # a message can come, and be answered, before `_subscribe` returns
                 await self._subscribe(client, topics())
-                self._client, self.trouble, pause = client, None, _FIRST_PAUSE
+                self.trouble, pause = None, _FIRST_PAUSE
                 connected()
                 self.on_change()
                 await client.closed.wait()
