@@ -13,6 +13,7 @@ from topoveil.network import Array
 Matrix: TypeAlias = Array | sparse.csr_array
 DENSE_NODES = 1500  # up to here all eigenvalues are computed; beyond, the rate is measured by iteration
 _ELIMINATION_NODES = 400
+_MOST_ITERATIONS = 30_000
 
 
 def stationary(W: Matrix) -> Array:
@@ -41,6 +42,13 @@ def _eliminate(P: Array) -> Array:
 
 
 def _solve(P: sparse.csr_array) -> Array:
+    """Elimination fills in on a large network that mixes fast, which is just where iteration is quick."""
+    pi, back = np.full(P.shape[0], 1 / P.shape[0]), P.T.tocsr()
+    for _ in range(_MOST_ITERATIONS if P.shape[0] > DENSE_NODES else 0):
+        change = back @ pi - pi
+        pi += change / 2
+        if np.abs(change).sum() < 1e-15:
+            return pi
     balance = (sparse.eye_array(P.shape[0]) - P).T.tocsc()
     rest = spsolve(balance[1:, 1:], -balance[1:, [0]].toarray().ravel())
     return np.concatenate([[1.0], rest])

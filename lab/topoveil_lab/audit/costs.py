@@ -6,11 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from topoveil.network import Array, Network
-from topoveil.spectra import DENSE_NODES, slowdown, stationary
+from topoveil.network import Network
+from topoveil.spectra import slowdown, stationary
 from topoveil_lab.record import Record
-
-_MOST_ROUNDS = 30_000
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ class Costs:
 
 def costs_of(record: Record) -> Costs:
     W, effective = record.network.W, record.effective.W
-    pi = _stationary(record.network)
+    pi = stationary(record.network.W)
     errors, shares = [], []
     for states in record.states.epochs:
         if len(states) and np.isfinite(states[0]).all():
@@ -42,32 +40,16 @@ def costs_of(record: Record) -> Costs:
         consensus_error=max(errors, default=None),
         relative_consensus_error=max(shares, default=None),
         slowdown=slowdown(W, effective) if closed == 1 else None,
-        pi_shift=0.0
-        if same
-        else float(np.abs(_stationary(record.effective) - pi).sum())
-        if closed == 1
-        else None,
+        pi_shift=0.0 if same else float(np.abs(stationary(effective) - pi).sum()) if closed == 1 else None,
         setup_rounds=record.setup_rounds,
         strongly_connected=parts == 1,
         complete=bool(errors) and all(len(x) and np.isfinite(x[-1]).all() for x in record.states.epochs),
     )
 
 
-def _stationary(network: Network) -> Array:
-    """Elimination fills in on a large network that mixes fast, which is just where iteration is quick."""
-    if network.n > DENSE_NODES:
-        pi, back = np.full(network.n, 1 / network.n), network.W.T.tocsr()
-        for _ in range(_MOST_ROUNDS):
-            change = back @ pi - pi
-            pi += change / 2
-            if np.abs(change).sum() < 1e-15:
-                return np.asarray(pi / pi.sum())
-    return stationary(network.W)
-
-
 def among_survivors(costs: Costs, record: Record, survivors: Sequence[int]) -> Costs:
     """In an epoch that a lost node never began, the right value is that of the nodes that did."""
-    pi = _stationary(record.network)
+    pi = stationary(record.network.W)
     errors, shares = [], []
     for states in record.states.epochs:
         began = np.isfinite(states[0])
