@@ -48,9 +48,8 @@ def site(tmp_path, start):
         if certificates:
             shutil.copytree(certificates, out / "broker", dirs_exist_ok=True)
         settings = out / "broker" / "mosquitto.conf"
-        settings.write_text(
-            "user root\n" + settings.read_text()
-        )  # or, started by root, it could read nothing
+        for file in settings.parent.iterdir() if os.geteuid() == 0 else ():
+            shutil.chown(file, "mosquitto")
         start(find_mosquitto(), "-c", settings.name, cwd=settings.parent)
         return out
 

@@ -63,7 +63,7 @@ def _steps_on_hosts(plan: Plan, site: Site) -> list[str]:
     nodes = [f"for {shown(name)}: {start.format(services[node])}" for node, name in enumerate(names)]
     return [
         f"on {site.host}: add broker/passwords and broker/acl to Mosquitto's files,",
-        "  or, as an ordinary user in broker/: mosquitto -c mosquitto.conf",
+        "  or, in broker/: mosquitto -c mosquitto.conf (as root, first: chown mosquitto *)",
         *nodes[:_LISTED_NODES],
         *["and so on"] * (len(nodes) > _LISTED_NODES),
         *["once: topoveil-coordinator coordinator.json, with journal/ beside it"] * bool(plan.central),
