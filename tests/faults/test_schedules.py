@@ -5,11 +5,13 @@ from collections import Counter
 import pytest
 
 from tests.faults.promise import check
+from tests.faults.runs import plan_of
 from tests.faults.schedules import schedule_of
 from topoveil import designs
+from topoveil.protocol.links import state_window
 from topoveil_lab.runtimes.sim import Simulation
 
-SEEDS = range(264)
+SEEDS = range(300)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -49,3 +51,12 @@ def test_a_seed_replays_every_message():
         return seen
 
     assert messages() == messages() != []
+
+
+def test_nodes_wait_a_window_ahead_of_a_reader_that_is_cut_off():
+    plan = plan_of("partition:nodes=recorder,round=5,seconds=20", network="path:2", design="none", rounds=900)
+    simulation = Simulation(plan)
+    simulation.run_for(19)
+    assert len(simulation.recorder.states[0]) == 5
+    assert len(simulation.machine(0).published.items) == state_window(2)
+    assert simulation.run().error is None

@@ -19,6 +19,7 @@ from topoveil_lab.runtimes.sim import Simulation
 from topoveil_node import records
 
 MOST_STATES = 6000  # to simulate; in a large network they run out before every node has had its turn
+_EDGES_A_STATE = 20  # in a dense network, deliveries set the cost
 _LEAST_ROUNDS = 12
 _GAP = 0.02  # seconds of silence that count as a stall
 
@@ -28,8 +29,10 @@ def stall_audit(
 ) -> dict[str, Any]:
     """Given the `rows` of W + K from a run of this plan, nodes come back with them, and skip the set-up."""
     n = plan.network.n
-    if most_states < _LEAST_ROUNDS * n:
-        reason = f"the network has over {most_states // _LEAST_ROUNDS:,} nodes"
+    rounds = most_states // max(n, len(plan.network.edges) // _EDGES_A_STATE)
+    if rounds < _LEAST_ROUNDS:
+        most = most_states // _LEAST_ROUNDS
+        reason = f"the network has over {most:,} nodes or {most * _EDGES_A_STATE:,} edges"
         return {"skipped": reason, "nodes_paused": 0, **dict.fromkeys(_score(plan.network, plan.network, ()))}
     calm = replace(
         plan,
@@ -38,7 +41,7 @@ def stall_audit(
         observed=tuple(range(n)),
         faults=(),
         weather=None,
-        rounds=most_states // n,
+        rounds=rounds,
         central=None if rows else plan.central,
     )
     journals = {node: records.encode(records.Snapshot(dict(row))) for node, row in enumerate(rows or ())}
