@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator
 
 from topoveil import designs
 from topoveil_lab.compare.rows import EXACT, Row
@@ -28,6 +28,10 @@ Measure = Callable[[Row], float | None]
 
 def tidy(axes: Axes, x_label: str, y_label: str) -> None:
     axes.set(xlabel=x_label, ylabel=y_label)
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() == "log":  # plain labels: typesetting powers takes longer than all the rest
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.minorticks_off()
     axes.grid(color="#e8ebf0")
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
@@ -86,4 +90,4 @@ def _cost_axes(error: Axes, slowdown: Axes, slowdowns: list[float]) -> None:
     slowdown.set_xscale("log")
     slowdown.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,)))
     slowdown.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    slowdown.xaxis.set_minor_formatter(NullFormatter())
+    slowdown.minorticks_off()

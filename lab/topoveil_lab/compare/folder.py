@@ -89,7 +89,7 @@ def _experiments(folder: Path, found: Experiments) -> Markup:
 def _saved(folder: Path, name: str, figure: Figure) -> Markup:
     with writing_in(folder):
         figure.savefig(folder / f"{name}.png", dpi=130)
-        figure.set_layout_engine("none")  # the PDF keeps the layout just found
+        figure.set_layout_engine(None)  # the PDF keeps the layout just found
         figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
         png = (folder / f"{name}.png").read_bytes()
     return tag("figure", tag("img", src=png_address(png), alt=figure.get_suptitle()))

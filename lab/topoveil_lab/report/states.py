@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from topoveil.network import Array
+from topoveil.network import Array, Network
 from topoveil.spectra import stationary
 from topoveil_lab.record import Record
 from topoveil_lab.report.axes import Axes, Scale, Ticks, round_numbers
@@ -70,7 +70,7 @@ def _sample(record: Record, rounds: int, struck: list[int]) -> list[_Epoch]:
     recorded = record.states.epochs
     wanted = dict.fromkeys(number for number in (0, *struck, *range(_EPOCHS)) if number < len(recorded))
     numbers = sorted(list(wanted)[:_EPOCHS])
-    pi, epochs = stationary(record.network.W), []
+    pi, epochs = _shares(record.network), []
     for place, number in enumerate(numbers):
         X, start = recorded[number], place * rounds * (1 + _GAP)
         rows = np.unique(np.rint(np.linspace(0, 1, _POINTS // len(numbers)) ** 2 * (len(X) - 1)).astype(int))
@@ -84,6 +84,16 @@ def _sample(record: Record, rounds: int, struck: list[int]) -> list[_Epoch]:
                 break
         epochs.append(_Epoch(number, start, start + rows.astype(np.float64), X[rows], target, plain))
     return epochs
+
+
+def _shares(network: Network) -> Array:
+    """pi. A large network that mixes well fills a direct solver's factors in, and is quick to iterate."""
+    pi, backward = np.full(network.n, 1 / network.n), network.W.T
+    for _ in range(500 if network.n > 1000 else 0):
+        pi, last = backward @ pi, pi
+        if np.abs(pi - last).sum() < 1e-14:
+            return pi
+    return stationary(network.W)
 
 
 def _stage(axes: Axes, record: Record, epochs: list[_Epoch], rounds: int, ticks: Ticks, label: str) -> Markup:
