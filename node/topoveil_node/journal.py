@@ -5,6 +5,7 @@ since going back further could mean two values for one round.
 """
 
 import os
+import re
 import struct
 import sys
 import zlib
@@ -17,6 +18,7 @@ from topoveil.errors import InputError, RunError
 
 FORMAT = 1
 _TITLE = b"topoveil journal "
+_HEADER = re.compile(_TITLE + rb"\d+ [0-9a-f]+\n")
 _MARK = b"\xf0\x9e"
 _FRAME = struct.Struct(">2sII")
 _COMPACT_BYTES = 64 * 1024
@@ -111,6 +113,8 @@ class Journal:
             raise InputError(
                 f"{self._path} is in a format that this topoveil does not know. Upgrade topoveil."
             )
+        if not _HEADER.match(data):
+            raise InputError(f"{self._path}: its first line is damaged, perhaps by a text editor. {cure}")
         if not data.startswith(self._header):
             raise InputError(
                 f"{self._path} was written under other settings. "

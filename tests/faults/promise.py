@@ -10,6 +10,7 @@ from collections import Counter
 from tests.faults.schedules import schedule_of
 from topoveil.protocol.links import CONTROL_WINDOW, state_window
 from topoveil.protocol.messages import RELEASED, Ask, Codec, Repair, State
+from topoveil_lab.faults.losses import lost_parties
 from topoveil_lab.runtimes.sim import Simulation
 
 _CODEC = Codec("run")
@@ -104,7 +105,8 @@ def _check_departure(simulation, plan):
 
 def _check_loss(schedule, simulation, outcome, inspector):
     plan, recorder = schedule.plan, outcome.recorder
-    assert recorder.lost == {schedule.victim}, f"{recorder.lost} is blamed: {outcome.error}"
+    lost = lost_parties(recorder)
+    assert lost == {schedule.victim}, f"{lost} is blamed: {outcome.error}"
     if outcome.error is None:
         assert plan.options.on_loss == "continue"
         for node, states in enumerate(recorder.states):

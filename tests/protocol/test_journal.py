@@ -58,6 +58,9 @@ def test_a_flipped_bit_anywhere_is_refused_and_the_file_is_left_alone(path):
 def test_other_settings_and_formats_are_named(path):
     with pytest.raises(InputError, match="other settings"):
         opened(path, b"other")
+    path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    with pytest.raises(InputError, match="text editor"):
+        opened(path)
     path.write_bytes(path.read_bytes().replace(b"journal 1 ", b"journal 2 "))
     with pytest.raises(InputError, match="Upgrade topoveil"):
         opened(path)

@@ -62,6 +62,8 @@ class Judge:
             return self._failure({COORDINATOR}, idle)
         if idle < self._rules.start_timeout and (unheard or not designed):  # some party is slow to start
             return None
+        if len(self.unfinished) < n and idle < 1.25 * timeout:
+            return None  # a finished node may be lost with states undelivered: only its listeners can tell
         return self._failure(
             unheard or ({COORDINATOR} if self._rules.central and designed < n else set()), idle
         )
