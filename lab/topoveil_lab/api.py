@@ -3,11 +3,9 @@
 Keywords are the command line's flags. Nothing is printed, and nothing is written until `save`.
 """
 
-import difflib
-import numbers
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +16,10 @@ from topoveil import designs
 from topoveil.errors import InputError
 from topoveil.files.networks import ReadOptions, load_network
 from topoveil.files.traces import read_trace
-from topoveil.files.values import read_values
 from topoveil.network import Array, Network
 from topoveil.trace import Trace
-from topoveil.wording import listed
 from topoveil_lab import run_folder
+from topoveil_lab.arguments import array_from, check_keywords, options_from, values_from
 from topoveil_lab.audit import Scores
 from topoveil_lab.audit import score as score_matrix
 from topoveil_lab.audit.logs import AttackedLog, attack_log, check_names
@@ -32,7 +29,6 @@ from topoveil_lab.compare.comparison import Comparison, compare
 from topoveil_lab.compare.settings import BUDGETS, SEEDS, Settings
 from topoveil_lab.compare.trials import simulated
 from topoveil_lab.conclusion import conclude
-from topoveil_lab.options import Options
 from topoveil_lab.plan import make_plan
 from topoveil_lab.runs import Run, perform
 from topoveil_lab.saved_runs import read_run
@@ -96,13 +92,15 @@ class Result:
 
 def load(source: object = None, **reading: Any) -> Network:
     """From a path, a generator such as ``"ring:20"``, an array or a networkx graph; else the example."""
-    _check_keywords(reading, ReadOptions)
+    check_keywords(reading, ReadOptions)
     return load_network(source, ReadOptions(**reading))
 
 
 def design(network: object = None, design: str = designs.DEFAULT, **options: Any) -> Network:
     """W + K, as `run` would put it in force with the same options and seed."""
-    plan = make_plan(load(network), _options({**options, "design": design, "runtime": "sim", "rounds": 1}))
+    plan = make_plan(
+        load(network), options_from({**options, "design": design, "runtime": "sim", "rounds": 1})
+    )
     return simulated(plan)[0]
 
 
@@ -116,7 +114,7 @@ def run(
     """
     loaded = load(network)
     plan = make_plan(
-        loaded, _options({"runtime": "sim", **options, "design": design}), _values(values, loaded)
+        loaded, options_from({"runtime": "sim", **options, "design": design}), values_from(values, loaded)
     )
     done = perform(plan, inputs=["weights.csv"] + [f"--values={run_folder.VALUES}"] * (values is not None))
     result = Result(done, None if values is None else plan.values.copy())
@@ -143,7 +141,7 @@ def attack(states: Any, nodes: int | None = None) -> AttackedLog:
         return attack_log(read_trace(Path(states)), nodes)
     if isinstance(states, Trace):
         return attack_log(states, nodes)
-    X = _numbers(states, "the states")
+    X = array_from(states, "the states")
     if X.ndim not in (2, 3):
         raise InputError(f"the states need a row a round and a column a node, not the shape {X.shape}.")
     names = tuple(map(str, getattr(states, "columns", range(1, X.shape[-1] + 1))))
@@ -161,7 +159,7 @@ def score(estimate: Any, truth: object = None) -> Scores:
         check_names(Trace(names, ()), true.network)
         return true.of_estimate(estimate.estimate, names)
     matrix = estimate.W if isinstance(estimate, Network) else estimate
-    W = csr_array(matrix).toarray() if issparse(matrix) else _numbers(matrix, "the estimate")
+    W = csr_array(matrix).toarray() if issparse(matrix) else array_from(matrix, "the estimate")
     if W.shape != (n, n) or not np.isfinite(W).all():
         raise InputError(f"the estimate must be {n} by {n} finite numbers, and its shape is {W.shape}.")
     return score_matrix(W, W > 1e-6, true.W, true.spectrum)
@@ -179,51 +177,5 @@ def compare_designs(
 ) -> Comparison:
     """What `topoveil compare` does. With `workers` above 1, call it under ``if __name__ == "__main__"``."""
     loaded = load(network)
-    settings = Settings.of(_options(options), designs, budgets, seeds)
-    return compare(loaded, settings, _values(values, loaded), workers)
-
-
-def _options(given: dict[str, Any]) -> Options:
-    _check_keywords(given, Options)
-    for key, value in given.items():
-        if isinstance(value, numbers.Real):  # numpy's scalars are not JSON
-            given[key] = int(value) if float(value).is_integer() else float(value)  # type: ignore[call-overload]
-    if isinstance(given.get("faults"), str):
-        given["faults"] = [given["faults"]]
-    if isinstance(given.get("observe"), Iterable) and not isinstance(given["observe"], str):
-        given["observe"] = [str(name) for name in given["observe"]]
-    try:
-        return Options(**given)
-    except TypeError as error:
-        raise InputError(f"an option has the wrong type ({error}). Give numbers as numbers.") from None
-
-
-def _check_keywords(given: Mapping[str, Any], kind: type[Options | ReadOptions]) -> None:
-    known = [field.name for field in fields(kind)]
-    for key in sorted(given.keys() - known):
-        if key in {field.name for field in fields(ReadOptions)}:
-            raise InputError(
-                f"{key} says how to read a network. Pass it to load(), and load()'s result here."
-            )
-        near = difflib.get_close_matches(key, known, 1) or known
-        raise InputError(f"there is no option {key!r}. Try {listed(near, 20)}.")
-
-
-def _values(values: Any, network: Network) -> Array | None:
-    if values is None:
-        return None
-    if isinstance(values, str | os.PathLike):
-        return read_values(Path(values), network.names)
-    if not hasattr(values, "items"):
-        return _numbers(values, "the values")
-    named = {str(name): value for name, value in values.items()}
-    if missing := [name for name in network.names if name not in named]:
-        raise InputError(f"the values lack the nodes {listed(missing)}. Give each node's name as a key.")
-    return _numbers([named[name] for name in network.names], "the values").T
-
-
-def _numbers(given: Any, what: str) -> Array:
-    try:
-        return np.array(given, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be numbers, in rows of one length.") from None
+    settings = Settings.of(options_from(options), designs, budgets, seeds)
+    return compare(loaded, settings, values_from(values, loaded), workers)

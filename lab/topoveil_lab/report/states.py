@@ -92,7 +92,7 @@ def _shares(network: Network) -> Array:
     for _ in range(500 if network.n > 1000 else 0):
         pi, last = backward @ pi, pi
         if np.abs(pi - last).sum() < 1e-14:
-            return pi
+            return np.asarray(pi)
     return stationary(network.W)
 
 
