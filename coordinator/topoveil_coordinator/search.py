@@ -90,7 +90,8 @@ class Search:
         self, plan: Plan, untried: Mask, luck: Array, size: int, shifted: bool
     ) -> list[tuple[int, int]]:
         """The best pairs that are independent and leave the graph connected. The others leave `untried`."""
-        support, modes, pairs = plan.family.support, plan.modes, []
+        support, modes = plan.family.support, plan.modes
+        pairs: list[tuple[int, int]] = []
         for _ in range(size + 4 * self.problem.n):
             merit = np.where(untried, self._merit(support, modes, shifted) * luck, 0)
             a, b = divmod(int(merit.argmax()), self.problem.n)

@@ -87,13 +87,13 @@ def _real_modes(W: Array) -> list[tuple[Array, Array]]:
     folded = values.real + 1j * np.abs(values.imag)
     count, labels = connected_components(np.abs(folded[:, None] - folded) < _SAME)
     consensus = labels[np.argmin(np.abs(values - 1))]
-    modes = []
+    modes: list[tuple[Array, Array]] = []
     for members in (np.flatnonzero(labels == label) for label in range(count) if label != consensus):
         V, Q = _span(right[:, members]), _span(left[:, members])
         if len(members) > 2 or min(V.shape[1], Q.shape[1]) < len(members):
             V, Q = _generalised(W, values[members])
         if V.size and V.shape == Q.shape and np.linalg.svd(Q.T @ V, compute_uv=False)[-1] > 1e-8:
-            modes.append((V, np.linalg.solve(Q.T @ V, Q.T)))
+            modes.append((V, np.linalg.solve(Q.T @ V, Q.T).astype(np.float64)))
     return modes
 
 
