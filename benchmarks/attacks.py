@@ -7,6 +7,7 @@ import os
 import resource
 import sys
 import time
+from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -14,6 +15,8 @@ import numpy as np
 
 from tests.audit.records import record_of, run, thinned, trace_of
 from tests.support import random_digraph
+from topoveil.network import Array
+from topoveil.trace import Trace
 from topoveil_eavesdropper.analysis import analyse
 from topoveil_lab.audit import audit, er1, precision_recall
 
@@ -37,7 +40,16 @@ CASES = {
 }
 
 
-def log_of(W, seed, rounds=60, epochs=1, switch=0, noise=0.0, missed=0.0, decimals=None):
+def log_of(
+    W: Array,
+    seed: int,
+    rounds: int = 60,
+    epochs: int = 1,
+    switch: int = 0,
+    noise: float = 0.0,
+    missed: float = 0.0,
+    decimals: int | None = None,
+) -> Trace:
     rng = np.random.default_rng([seed, 2])
     logs = []
     for states in run(W, rounds, epochs, seed, thinned(W) if switch else None, switch):
@@ -47,7 +59,7 @@ def log_of(W, seed, rounds=60, epochs=1, switch=0, noise=0.0, missed=0.0, decima
     return trace_of(logs)
 
 
-def measure(name, n=20, **flaws):
+def measure(name: str, n: int = 20, **flaws: Any) -> None:
     errors, recalls, seconds, picks, sure = [], [], [], set(), 0
     for seed in range(SEEDS):
         W = random_digraph(n, seed=seed).dense()
@@ -65,7 +77,7 @@ def measure(name, n=20, **flaws):
     )
 
 
-def time_audit(n, design):
+def time_audit(n: int, design: str) -> None:
     network = random_digraph(n)
     W = network.dense()
     record = record_of(

@@ -10,6 +10,7 @@ import math
 import os
 import sys
 import time
+from collections.abc import Iterator
 from statistics import median
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -22,21 +23,22 @@ from tests.support import random_digraph
 from topoveil.designs import BY_COORDINATOR
 from topoveil.errors import DesignError
 from topoveil.example import example_network
+from topoveil.network import Network
 from topoveil.spectra import slowdown
 from topoveil_coordinator.designs import design
 
 SECONDS = {8: 1, 50: 10, 200: 60}
 
 
-def networks(n, count):
+def networks(n: int, count: int) -> list[Network]:
     return [random_digraph(n, 3 + seed % 3, seed) for seed in range(count)]
 
 
-def row(*cells):
+def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def success(count=50):
+def success(count: int = 50) -> Iterator[bool]:
     row("Design", "Nodes", "Found", "Dimensions hidden", "Last kept", "First lost", "Exposed", "Value error")
     for name in ("unobservable", "rank-deficient"):
         for n in (8, 20):
@@ -50,7 +52,7 @@ def success(count=50):
             yield len(found) >= 0.9 * count
 
 
-def measure(name, network, seed):
+def measure(name: str, network: Network, seed: int) -> tuple[float, ...] | None:
     observed = first_half(network) if name == "unobservable" else range(network.n)
     try:
         result = design(name, network, observed=observed, seed=seed)
@@ -62,7 +64,7 @@ def measure(name, network, seed):
     return facts["hidden_dimensions"], kept, lost, facts["eigenvalues_exposed"], error
 
 
-def timing():
+def timing() -> Iterator[bool]:
     row("Nodes", *BY_COORDINATOR)
     for n, limit in SECONDS.items():
         cases = [example_network()] * 3 if n == 8 else networks(n, 3)
@@ -71,13 +73,13 @@ def timing():
         yield max(worst) <= limit
 
 
-def seconds(name, network):
+def seconds(name: str, network: Network) -> float:
     start = time.process_time()
     design(name, network, observed=first_half(network))
     return time.process_time() - start
 
 
-def against_balanced(count=6):
+def against_balanced(count: int = 6) -> Iterator[bool]:
     row("Nodes", "Budget", "Slowdown", "`balanced` hides", "`sparse` hides", "`sparse` hides no fewer")
     for n in (8, 20, 50):
         for budget in (1, 2):
@@ -87,14 +89,14 @@ def against_balanced(count=6):
             yield (ours >= theirs).all()
 
 
-def contest(network, budget):
+def contest(network: Network, budget: float) -> tuple[float, float, float]:
     P, edges = designed("balanced", network, budget), len(network.edges)
     cap = slowdown(network.W, P)
     hidden = design("sparse", network, max_slowdown=cap).facts["hidden_edges"]
     return cap, (edges - np.count_nonzero(P - np.diag(P.diagonal()))) / edges, hidden / edges
 
 
-def floor():
+def floor() -> Iterator[bool]:
     row("Nodes", "Edges kept with no cap", "Slowdown")
     for n in (20, 50, 200):
         facts = [design("sparse", network, max_slowdown=math.inf).facts for network in networks(n, 3)]

@@ -16,6 +16,7 @@ import numpy as np
 from tests.designs.networks import hidden_share, knowledge, matrix_of
 from tests.support import random_digraph
 from topoveil.files.networks import ReadOptions, load_network
+from topoveil.network import Network
 from topoveil.spectra import slowdown, stationary
 from topoveil_node.designs import PROGRAMS
 from topoveil_node.rehearsal import rehearse
@@ -23,7 +24,7 @@ from topoveil_node.rehearsal import rehearse
 NETWORKS = ("uneven:32,4", "uneven:100,4", "uneven:50,6", "directed:50,in=4", "geometric:100", "grid:7x7")
 
 
-def network_of(source, seed):
+def network_of(source: str, seed: int) -> Network:
     kind, _, size = source.partition(":")
     if kind == "uneven":
         return random_digraph(*map(int, size.split(",")), seed)
@@ -31,7 +32,7 @@ def network_of(source, seed):
     return load_network(seeded, ReadOptions(largest_component=True))
 
 
-def measure(design, network, budget, seed):
+def measure(design: str, network: Network, budget: float, seed: int) -> tuple[float, ...]:
     rehearsal = rehearse(PROGRAMS[design], knowledge(network, budget, seed))
     effective = matrix_of(rehearsal)
     error = np.abs(stationary(effective) - stationary(network.W)).sum()
@@ -39,7 +40,7 @@ def measure(design, network, budget, seed):
     return hidden_share(network, effective), slower, error, rehearsal.rounds, rehearsal.messages
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("networks", nargs="*", default=NETWORKS, metavar="NETWORK")
     parser.add_argument("--design", action="append", choices=PROGRAMS)

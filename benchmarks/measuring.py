@@ -8,12 +8,14 @@ import tempfile
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
 
 from topoveil.files.matrices import read_weights
 from topoveil.files.traces import read_trace
+from topoveil.network import Array, Network
 
 ROLES = ("node", "eavesdropper", "coordinator", "broker")
 
@@ -22,14 +24,16 @@ ROLES = ("node", "eavesdropper", "coordinator", "broker")
 class Usage:
     seconds: float = 0.0
     peak_mb: float = 0.0  # the most that all processes held at once, summing their resident sizes
-    largest_mb: dict = field(default_factory=dict)  # of one process, by role
-    cpu: dict = field(default_factory=dict)  # seconds by role and process, as last seen
+    largest_mb: dict[str, float] = field(default_factory=dict)  # of one process, by role
+    cpu: dict[tuple[str, int], float] = field(
+        default_factory=dict
+    )  # seconds by role and process, as last seen
 
-    def cpu_of(self, role):
+    def cpu_of(self, role: str) -> float:
         return sum(seconds for (its_role, _), seconds in self.cpu.items() if its_role == role)
 
 
-def watch(command, every=0.25):
+def watch(command: list[Any], every: float = 0.25) -> Usage:
     """Run a command to its end."""
     usage, start = Usage(), time.perf_counter()
     with tempfile.TemporaryFile() as log:
@@ -49,7 +53,7 @@ def watch(command, every=0.25):
     return usage
 
 
-def _sample(pid, usage):
+def _sample(pid: int, usage: Usage) -> None:
     total = 0.0
     with contextlib.suppress(psutil.Error):
         launcher = psutil.Process(pid)
@@ -62,12 +66,12 @@ def _sample(pid, usage):
     usage.peak_mb = max(usage.peak_mb, total)
 
 
-def _role(process):
+def _role(process: psutil.Process) -> str:
     words = " ".join(process.cmdline()[:5]).replace("mosquitto", "topoveil_broker")
     return next((role for role in ROLES if f"topoveil_{role}" in words), "launcher")
 
 
-def run_topoveil(*arguments, every=0.25):
+def run_topoveil(*arguments: object, every: float = 0.25) -> tuple[dict[str, Any], Usage, Network]:
     """Returns the run's summary, its usage, and W + K."""
     with tempfile.TemporaryDirectory() as name:
         out = Path(name)
@@ -82,7 +86,7 @@ def run_topoveil(*arguments, every=0.25):
         return json.loads((out / "summary.json").read_text()), usage, effective
 
 
-def check(W, x, states):
+def check(W: Any, x: Array, states: Array) -> None:
     for t, found in enumerate(states, 1):
         x = W @ x
         if not np.abs(found - x).max() < 1e-9:

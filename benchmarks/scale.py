@@ -13,7 +13,7 @@ STATES = 300_000  # in each run, so that the trace is the same size for every n
 
 
 def deliveries_a_round(summary: dict, kept_edges: int) -> int:
-    """Each state goes to the node's listeners, to the recorder and, if it is observed, to the eavesdropper."""
+    """A state goes to the listeners, to the recorder and, if it is observed, to the eavesdropper."""
     return kept_edges + len(summary["nodes"]) + len(summary["observed"])
 
 

@@ -14,9 +14,11 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 import numpy as np
 
@@ -25,16 +27,17 @@ from topoveil.files.networks import load_network
 
 PEERS = Path(__file__).parent / "peers"
 SHORT = 200  # rounds, for the time from start to result
+Sample = tuple[float, float, float]  # rounds a second, seconds from start to result, MB a process
 
 
-def topoveil(flags, spec, rounds):
+def topoveil(flags: list[str], spec: str, rounds: int) -> Sample:
     summary, usage, _ = run_topoveil(
         spec, "--broker=mosquitto", "--rounds", rounds, "--seed=1", *flags, every=0.5
     )
     return summary["rounds_per_second"], usage.seconds, usage.largest_mb.get("node", np.nan)
 
 
-def peer(command, spec, rounds):
+def peer(command: Callable[[int], list[Any]], spec: str, rounds: int) -> Sample:
     W = load_network(spec).dense()
     x0 = np.random.default_rng(1).uniform(-100, 100, len(W))
     with tempfile.TemporaryDirectory() as name:
@@ -46,7 +49,7 @@ def peer(command, spec, rounds):
     return rounds / result["seconds"], usage.seconds, result["mb"]
 
 
-def contenders(peer_python):
+def contenders(peer_python: str) -> dict[str, Callable[[str, int], Sample]]:
     found = {}
     probe = subprocess.run([peer_python, "-c", "import disropt"], capture_output=True)
     if shutil.which("mpiexec") and not probe.returncode:
@@ -65,7 +68,7 @@ def contenders(peer_python):
     return found
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -85,7 +88,7 @@ def main():
         show(n, samples)
 
 
-def show(n, samples):
+def show(n: int, samples: dict[str, list[Sample]]) -> None:
     """A ratio is the median of the ratios within each repeat, since the machine's speed drifts."""
     base = np.array(next(iter(samples.values())))
     print(f"\n| {n} nodes | rounds/s | ratio | {SHORT} rounds, start to result | ratio | MB a process |")

@@ -11,16 +11,19 @@ import struct
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 
-def connected_pair():
+def connected_pair() -> tuple[socket.socket, socket.socket]:
     with socket.create_server(("127.0.0.1", 0)) as server:
         near = socket.create_connection(server.getsockname())
         near.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         return near, server.accept()[0]
 
 
-def node(me, case, edges, barrier, results):
+def node(
+    me: int, case: dict[str, Any], edges: dict[tuple[int, int], Any], barrier: Any, results: Any
+) -> None:
     inputs = [(case["W"][me][j], far) for (i, j), (_, far) in edges.items() if i == me]
     outputs = [near for (_, j), (near, _) in edges.items() if j == me]
     x, states = case["x0"][me], []
@@ -37,7 +40,7 @@ def node(me, case, edges, barrier, results):
     results.put((me, states, time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss))
 
 
-def main():
+def main() -> None:
     case = json.loads(Path(sys.argv[1]).read_text())
     nodes, forks = range(len(case["W"])), multiprocessing.get_context("fork")
     edges = {(i, j): connected_pair() for i in nodes for j in nodes if i != j and case["W"][i][j]}
