@@ -15,7 +15,7 @@ from topoveil_node.config import Breakpoint, Settings
 from topoveil_node.progress import Progress
 
 _LINGER = 0.25  # seconds: a finished node stays this long, in case its last receipts were lost
-_BRIEFLY = 0.2  # seconds at a breakpoint whose fault cuts the recorder off
+_BRIEFLY = 0.2  # seconds: at a breakpoint, between heartbeats, and in all if its fault cuts the recorder off
 
 
 class Node(Progress):
@@ -121,7 +121,7 @@ class Node(Progress):
         if RECORDER in self.links:
             held = self._held.id if self._held else None
             self.outgoing.append((RECORDER, Status(self.life, now - self.pacer.since, held, {**self.tally})))
-            self._next_status = now + self.timeout / 16
+            self._next_status = now + min(self.timeout / 16, _BRIEFLY if self._held else math.inf)
 
     def _current(self) -> list[Link]:
         """The parties that it still deals with. Once the design is in force, no hidden neighbour is one."""

@@ -87,7 +87,7 @@ def _check(schedule):
     else:
         assert outcome.error is None, outcome.error
         assert _bits(recorder.states) == _bits(schedule.stage.states), "the states differ"
-    if not lasting:
+    if schedule.victim is None:
         _check_departure(simulation, plan)
     struck = Counter(plan.faults[place].kind for place in outcome.struck)
     return struck + recorder.tallies() + Counter({"torn write": simulation.torn, "loss": lasting})

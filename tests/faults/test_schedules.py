@@ -11,7 +11,7 @@ from topoveil import designs
 from topoveil.protocol.links import state_window
 from topoveil_lab.runtimes.sim import Simulation
 
-SEEDS = [*range(300), 5717]  # in 5717, a node is lost after it has finished
+SEEDS = [*range(300), 1575, 5717]  # many lost words at a breakpoint; a node lost after it has finished
 
 
 @pytest.mark.parametrize("seed", SEEDS)
