@@ -19,7 +19,7 @@ from topoveil_coordinator.skeleton import skeleton, thin
 _MARGIN = 0.999
 _STAGES = 6
 _SWAP_NODES = 60  # past this, a blind trade is too seldom a good one
-_SWAPS = 12
+_SWAPS, _SMALL_SWAPS = 12, 100  # trades that may fail; on a small network they are cheap
 _SCREEN_NODES, _SCREENED = 12, 6  # on small networks, each trade is the most promising of several
 _REFUSALS = 6  # edges that may fail to go in the smallest batches before the search ends
 
@@ -103,9 +103,9 @@ def _swap(problem: Problem, best: Tuned, full: Tuned, cap: float, floor: int) ->
     """Trade kept edges for fewer hidden ones. Pruning alone ends where every edge is needed."""
     failed: dict[bytes, Tuned] = {}
     draws, appeal = _SCREENED if problem.n <= _SCREEN_NODES else 1, _worth(full)
-    fruitless = 0
-    for _ in range(3 * _SWAPS):
-        if best.edges <= floor or len(failed) == _SWAPS or fruitless >= 3 * _SWAPS:
+    swaps, fruitless = _SMALL_SWAPS if problem.n <= _SCREEN_NODES else _SWAPS, 0
+    for _ in range(3 * swaps):
+        if best.edges <= floor or len(failed) == swaps or fruitless >= 3 * swaps:
             break
         misses = sorted((each for each in failed.values() if each.edges < best.edges), key=lambda t: t.rounds)
         starts = [best, *[misses[0] if misses else best] * (draws - 1)]  # a near miss is worth repairing
