@@ -24,14 +24,15 @@ from topoveil.errors import DesignError
 from topoveil.files.networks import load_network
 from topoveil_lab.faults.stall_audit import stall_audit
 from topoveil_lab.options import Options
-from topoveil_lab.plan import make_plan
+from topoveil_lab.plan import Plan, make_plan
+from topoveil_lab.recorder import Recorder
 from topoveil_lab.runtimes import local, sim
 
 MOST_GROWTH = 1024  # KiB, in the last nine tenths of a soak
 MOST_SLOWDOWN = 10
 
 
-def schedules(args):
+def schedules(args: argparse.Namespace) -> bool:
     struck, broken = Counter(), []
     for done, seed in enumerate(range(args.first, args.first + args.count), 1):
         try:
@@ -45,14 +46,14 @@ def schedules(args):
     return not broken
 
 
-def soak(args):
+def soak(args: argparse.Namespace) -> bool:
     """Five nodes, a process each, in epochs of 1,000 rounds. Some losses keep the repairs busy too."""
     epochs = max(args.rounds // 1000, 1)
     faults = ["drop:rate=0.0005", "duplicate:rate=0.01"]
     options = Options(epochs=epochs, rounds=1000, seed=1, broker=args.broker, observe="1", faults=faults)
     plan, samples = make_plan(load_network("directed:5"), options), []
 
-    def sample(recorder):
+    def sample(recorder: Recorder) -> None:
         if len(samples) < 9 and min(map(len, recorder.states)) >= (len(samples) + 1) * epochs * 105:
             samples.append(_node_memory())
             print(f"round {len(recorder.states[0]):,}: {sorted(samples[-1].values())} KiB", flush=True)
@@ -68,7 +69,7 @@ def soak(args):
     return same and growth <= MOST_GROWTH
 
 
-def _node_memory():
+def _node_memory() -> dict[int, int]:
     """Resident KiB, by process. A node is known by the journal that it holds open."""
     found = {}
     for child in psutil.Process().children(recursive=True):
@@ -78,7 +79,7 @@ def _node_memory():
     return found
 
 
-def drop(args):
+def drop(args: argparse.Namespace) -> bool:
     """Runs with and without loss take turns, so that both meet the same load."""
     network, worst = load_network(args.network), 0.0
     print(f"{'':24}{'state rounds':>32}{'start to result':>32}")
@@ -96,7 +97,7 @@ def drop(args):
     return worst <= MOST_SLOWDOWN
 
 
-def _timed(plan):
+def _timed(plan: Plan) -> tuple[float, float]:
     """Seconds of state rounds, and from starting the broker to the last recorded state."""
     start, seen = time.perf_counter(), []
     outcome = local.execute(plan, lambda _: seen.append(time.perf_counter()))
@@ -105,11 +106,11 @@ def _timed(plan):
     return plan.rounds / outcome.recorder.rounds_per_second, seen[-1] - start
 
 
-def _medians(times):
+def _medians(times: list[tuple[float, float]]) -> list[float]:
     return [statistics.median(column) for column in zip(*times, strict=True)]
 
 
-def stalls(args):
+def stalls(args: argparse.Namespace) -> bool:
     network, sound = load_network(args.network), True
     for design in designs.ALL:
         try:
@@ -122,7 +123,7 @@ def stalls(args):
     return sound
 
 
-def main():
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     jobs = {job.__name__: job for job in (schedules, soak, drop, stalls)}
     parser.add_argument("job", choices=jobs)
