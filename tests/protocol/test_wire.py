@@ -44,6 +44,15 @@ def test_the_election_is_as_described():
     assert (sent[1].numbers, sent[3].numbers) == ((bids[0], 0, 0), (bids[root], root, -(root != 0)))
 
 
+def test_the_pages_name_every_kind_of_message_that_balanced_sends():
+    kinds, simulation = set(), Simulation(plan_of(network="directed:12", design="balanced"))
+    simulation.tap = lambda *seen: type(seen[2]) is Control and kinds.add(seen[2].kind)
+    simulation.run()
+    pages = PAGE + (ROOT / "docs" / "protocol-balanced.md").read_text()
+    assert "product" in kinds, "this network must take the longest way to pi"
+    assert {kind for kind in kinds if f"`{kind}`" not in pages} == set()
+
+
 def test_the_journal_is_as_described(tmp_path):
     snapshot = records.Snapshot({0: 1.0}, 2.5, 7, [2.5], [3], {1: records.SavedLink(7, 2, 2, [])})
     journal = Journal(tmp_path / "j", b"\xab")
