@@ -19,7 +19,7 @@ from topoveil_lab.faults.specs import Outage
 from topoveil_lab.faults.stall_audit import own_stalls, stall_audit
 from topoveil_lab.plan import Plan
 from topoveil_lab.record import Record
-from topoveil_lab.runtimes.outcome import Outcome, Progress
+from topoveil_lab.runtimes.outcome import Interrupted, Outcome, Progress
 
 FORMAT = 1
 _UNSCORED: dict[str, Any] = {
@@ -82,11 +82,16 @@ def run_of(plan: Plan, outcome: Outcome, inputs: Sequence[str] = ()) -> Run:
     )
     root = reports[0].root if reports else None
     tallies = recorder.tallies() + outcome.overheard.tally
+    error, stalls = outcome.error, None
+    try:
+        stalls = _stall_facts(plan, record, outcome) if designed else None
+    except KeyboardInterrupt:  # nothing is on disk yet
+        error = error or Interrupted()
     facts = {
         "format": FORMAT,
         "version": __version__,
-        "status": "failed" if outcome.error else "done",
-        "error": str(outcome.error) if outcome.error else None,
+        "status": "failed" if error else "done",
+        "error": str(error) if error else None,
         "command": ["topoveil", "run", *inputs, *options.flags(plan.seed)],
         "design": options.design,
         "budget": options.budget,
@@ -108,10 +113,10 @@ def run_of(plan: Plan, outcome: Outcome, inputs: Sequence[str] = ()) -> Run:
         "bad_messages": tallies["bad"],
         "lost": [_name(network, party) for party in sorted(lost_parties(recorder))],
         "loss": loss_facts(plan, record, recorder) if designed and not outcome.error else None,
-        "stall_attack": _stall_facts(plan, record, outcome) if designed else None,
+        "stall_attack": stalls,
         "live_eavesdropper": outcome.overheard.findings,
     }
-    return Run(record, facts, outcome.overheard.arrivals, outcome.error)
+    return Run(record, facts, outcome.overheard.arrivals, error)
 
 
 def _stall_facts(plan: Plan, record: Record, outcome: Outcome) -> dict[str, Any]:

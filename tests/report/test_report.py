@@ -122,6 +122,16 @@ def test_a_run_that_cannot_be_scored_is_scored_later(tmp_path, monkeypatch):
     assert "recovers all 27 edges" in (tmp_path / "report.html").read_text()
 
 
+def test_ctrl_c_during_the_stall_attack_loses_no_record(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(runs, "stall_audit", interrupt)
+    assert main(["run", "--runtime=sim", "--design=none", "--rounds=9", f"--out={tmp_path}"]) == 130
+    assert len((tmp_path / "states.csv").read_text().splitlines()) == 11
+    assert json.loads((tmp_path / "summary.json").read_text())["stall_attack"] is None
+
+
 def test_the_failed_run_is_at_hand_in_python():
     with pytest.raises(RunError) as failure:
         tv.run(faults="kill:node=3,setup=2,restart=no")
