@@ -118,7 +118,13 @@ def test_a_wrong_call_is_refused_and_leaves_nothing(tmp_path, capsys, arguments,
 
 
 @pytest.mark.parametrize(
-    ("change", "words"), [({"format": 2}, "Upgrade"), ({"rows": []}, "a row for each"), ({"x": 1}, "unknown")]
+    ("change", "words"),
+    [
+        ({"format": 2}, "Upgrade"),
+        ({"rows": []}, "a row for each"),
+        ({"x": 1}, "unknown"),
+        ({"options": {"desing": "beacon"}}, "unknown field `desing`"),
+    ],
 )
 def test_a_damaged_or_newer_description_is_refused(tmp_path, change, words):
     path = deploy(tmp_path, "ring:3") / "deployment.json"

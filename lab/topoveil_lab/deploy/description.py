@@ -1,7 +1,7 @@
 """What is deployed: network, values and options. It holds W, so only the launcher's side reads it."""
 
 import secrets
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -78,7 +78,11 @@ def read_description(path: Path) -> Description:
         data = path.read_bytes()
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         check_format(msgspec.json.decode(text, type=_Header).format, path.name)
-        return msgspec.json.decode(text, type=Description)
+        description = msgspec.json.decode(text, type=Description)
+        known = {field.name for field in fields(Options)}  # msgspec lets a dataclass's unknown keys pass
+        for key in msgspec.json.decode(text)["options"].keys() - known:
+            raise msgspec.ValidationError(f"`options` has the unknown field `{key}`")
+        return description
     except OSError as error:
         raise InputError(f"cannot read {path.name}: {error.strerror}. {cure}") from None
     except (msgspec.DecodeError, UnicodeError) as error:
