@@ -67,7 +67,9 @@ def _sample(pid: int, usage: Usage) -> None:
 
 
 def _role(process: psutil.Process) -> str:
-    words = " ".join(process.cmdline()[:5]).replace("mosquitto", "topoveil_broker")
+    if process.name() == "mosquitto":
+        return "broker"
+    words = " ".join(process.cmdline()[:5])
     return next((role for role in ROLES if f"topoveil_{role}" in words), "launcher")
 
 
