@@ -134,6 +134,9 @@ class Node(Progress):
         )
         awaited = self.owed() if finished else self.awaited()
         awaited += [self.links[RECORDER]] if self._held is not None else []
+        coordinator = self.links.get(COORDINATOR)
+        if coordinator and coordinator in awaited and coordinator.controls.next:
+            self.acknowledge(coordinator)  # all wait on this receipt, and the coordinator asks but seldom
         silent = [link for link in awaited if self.silence(link, now) >= self._patience_with(link)]
         if finished and len(silent) == len(awaited):
             if now - self.pacer.since >= _LINGER:

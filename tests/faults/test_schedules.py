@@ -9,9 +9,11 @@ from tests.faults.runs import plan_of
 from tests.faults.schedules import schedule_of
 from topoveil import designs
 from topoveil.protocol.links import state_window
+from topoveil_coordinator.handout import Handout
 from topoveil_lab.runtimes.sim import Simulation
 
-SEEDS = [*range(300), 1575, 5717]  # many lost words at a breakpoint; a node lost after it has finished
+# The last three: many lost words at a breakpoint; a node lost after it has finished; many lost receipts
+SEEDS = [*range(300), 1575, 5717, 8766]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -60,3 +62,20 @@ def test_nodes_wait_a_window_ahead_of_a_reader_that_is_cut_off():
     assert len(simulation.recorder.states[0]) == 5
     assert len(simulation.machine(0).published.items) == state_window(2)
     assert simulation.run().error is None
+
+
+def test_a_lost_receipt_for_a_row_is_sent_again_unasked(monkeypatch):
+    lost, take = set(), Handout._on_receipt
+
+    def lose_the_first(self, link, receipt, now):
+        if link.peer in lost:
+            take(self, link, receipt, now)
+        elif receipt.controls:
+            lost.add(link.peer)
+
+    monkeypatch.setattr(Handout, "_on_receipt", lose_the_first)
+    monkeypatch.setattr(Handout, "ask", lambda *_, **__: None)
+    outcome = Simulation(plan_of(design="kernel")).run()
+    assert outcome.error is None
+    assert outcome.recorder.complete
+    assert lost == {0, 1, 2, 3}
