@@ -29,3 +29,8 @@ def third_party_network(name):
     if not path.exists():
         pytest.skip(f"{name} is not beside the checkout")
     return path
+
+
+def edge_count(graph):
+    """Ordered pairs, without self-loops."""
+    return graph.A.nnz - (graph.A.diagonal() != 0).sum()

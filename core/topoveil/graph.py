@@ -20,11 +20,6 @@ class Graph:
     weighted: bool  # False where the source gives edges only, and A holds ones
     notes: tuple[str, ...] = ()
 
-    @property
-    def edge_count(self) -> int:
-        """Ordered pairs, without self-loops."""
-        return int(self.A.nnz - (self.A.diagonal() != 0).sum())
-
 
 def check_size(nodes: int, edges: int = 0) -> None:
     """Call this with the size that a source claims, before building anything of that size."""

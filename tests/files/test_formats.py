@@ -11,7 +11,7 @@ import pytest
 from scipy import io as scipy_io
 from scipy import sparse
 
-from tests.support import random_digraph
+from tests.support import edge_count, random_digraph
 from topoveil.errors import InputError
 from topoveil.files.networks import ReadOptions, load_network, read_graph
 
@@ -158,7 +158,7 @@ def test_positions_can_be_an_array(saved):
     path = saved(
         written(lambda file: scipy_io.savemat(file, {"W": W, "xy": np.c_[np.arange(5), np.zeros(5)]}))
     )
-    assert read_graph(path, ReadOptions(radius=1)).edge_count == 8
+    assert edge_count(read_graph(path, ReadOptions(radius=1))) == 8
 
 
 @pytest.mark.parametrize("writer", GRAPH_WRITERS)

@@ -8,6 +8,7 @@ import numpy as np
 import openpyxl
 import pytest
 
+from tests.support import edge_count
 from topoveil.errors import InputError
 from topoveil.files.networks import ReadOptions, load_network, read_graph
 
@@ -149,7 +150,7 @@ def test_edges_are_found(saved, text, expected):
 )
 def test_direction_is_what_the_file_states(saved, text, edges, assumed):
     graph = read_graph(saved(text))
-    assert graph.edge_count == edges
+    assert edge_count(graph) == edges
     assert any("does not state its direction" in note for note in graph.notes) == assumed
 
 
@@ -216,7 +217,7 @@ def test_positions_are_linked_within_the_radius(saved, text):
 
 def test_on_the_globe_the_radius_is_in_kilometres(saved):
     path = saved("name,lat,lon\nwest,0,179.5\neast,0,-179.5")  # one degree is 111.2 km
-    assert [read_graph(path, ReadOptions(radius=km)).edge_count for km in (111, 112)] == [0, 2]
+    assert [edge_count(read_graph(path, ReadOptions(radius=km))) for km in (111, 112)] == [0, 2]
 
 
 def test_a_workbook_gives_the_sheet_with_the_network(saved):
