@@ -10,7 +10,7 @@ from msgspec import Meta
 
 from topoveil.errors import InputError
 from topoveil.network import Network
-from topoveil.transport.config import Config, Section
+from topoveil.transport.config import Config, Section, check_format
 from topoveil_coordinator.designs import design
 
 FORMAT = 1
@@ -83,10 +83,7 @@ def load_or_design(settings: Settings, folder: Path) -> KeptDesign:
         kept = msgspec.json.decode(path.read_bytes(), type=KeptDesign)
     except (OSError, msgspec.DecodeError) as error:
         raise InputError(f"cannot read the design in {path}: {error}. Restore it, or remove it.") from None
-    if kept.format != FORMAT:
-        raise InputError(
-            f"{path} has format {kept.format}, and this topoveil reads {FORMAT}. Upgrade topoveil."
-        )
+    check_format(kept.format, FORMAT, path)
     return kept
 
 

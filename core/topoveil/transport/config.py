@@ -49,13 +49,7 @@ def read_config(path: Path, kind: type[C], run: str | None = None) -> C:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. `topoveil deploy` writes it.") from None
     try:
-        data = _as_utf8(text)
-        found = msgspec.json.decode(data, type=_Header).format
-        if found != FORMAT:
-            raise InputError(
-                f"{path} has format {found}, and this topoveil reads {FORMAT}. Upgrade topoveil."
-            )
-        config = msgspec.json.decode(data, type=kind)
+        config = msgspec.json.decode(versioned_json(text, FORMAT, path), type=kind)
         if run is None:
             return config
         return msgspec.json.decode(msgspec.json.encode(msgspec.structs.replace(config, run=run)), type=kind)
@@ -64,9 +58,16 @@ def read_config(path: Path, kind: type[C], run: str | None = None) -> C:
         raise InputError(f"{path} is not a sound configuration for this program: {error}. {cure}") from None
 
 
-def _as_utf8(text: bytes) -> bytes:
-    """Editors on Windows add a byte-order mark, or save as UTF-16."""
-    return text.decode("utf-16" if text[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig").encode()
+def versioned_json(data: bytes, known: int, what: object) -> str:
+    """The text of a file whose format is `known`. Editors on Windows add a byte-order mark, or use UTF-16."""
+    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    check_format(msgspec.json.decode(text, type=_Header).format, known, what)
+    return text
+
+
+def check_format(found: int, known: int, what: object) -> None:
+    if found != known:
+        raise InputError(f"{what} has format {found}, and this topoveil reads {known}. Upgrade topoveil.")
 
 
 def write_config(path: Path, config: Config) -> None:

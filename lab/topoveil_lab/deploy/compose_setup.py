@@ -22,11 +22,12 @@ from topoveil.errors import InputError, RunError, TopoveilError, exit_status_of
 from topoveil.example import example_network
 from topoveil.processes import raise_open_files
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, ROLES, Topics, label
+from topoveil.transport.config import check_format
 from topoveil.wording import counted, listed
 from topoveil_broker.access import Access
 from topoveil_coordinator.service import keep_design, load_or_design
 from topoveil_lab.deploy import attendant, shares
-from topoveil_lab.deploy.description import FORMAT, Description, check_format, encode, read_description
+from topoveil_lab.deploy.description import FORMAT, Description, encode, read_description
 from topoveil_lab.deploy.services import service_names
 from topoveil_lab.deploy.settings import in_variables, with_environment
 from topoveil_lab.deploy.volumes import Volume, deliver, empty
@@ -79,7 +80,7 @@ def _see_through(args: argparse.Namespace) -> int:
 
 
 def _begin(args: argparse.Namespace, volumes: dict[str, Volume]) -> None:
-    check_format(args.format, "docker-compose.yml")
+    check_format(args.format, FORMAT, "docker-compose.yml")
     example = Description.of(example_network(), Options(runtime="docker"), None, ())
     description = read_description(args.description) if args.description else example
     description, kept = with_environment(description, os.environ), _kept()
@@ -139,7 +140,7 @@ def _kept() -> Kept:
         kept = msgspec.json.decode(path.read_bytes(), type=Kept)
     except msgspec.DecodeError as error:
         raise InputError(f"the kept seed is damaged ({error}). Start anew: docker compose down -v") from None
-    check_format(kept.format, "the kept seed")
+    check_format(kept.format, FORMAT, "the kept seed")
     return kept
 
 

@@ -10,7 +10,7 @@ from msgspec import Meta
 
 from topoveil.errors import InputError
 from topoveil.network import Array, Network
-from topoveil.transport.config import Section
+from topoveil.transport.config import Section, versioned_json
 from topoveil_lab.options import Options
 from topoveil_lab.plan import Plan, make_plan
 
@@ -59,29 +59,24 @@ class Description(Section, frozen=True, kw_only=True):
         return make_plan(network, self.options, self.values)
 
 
-class _Header(msgspec.Struct):
-    format: int
+class _OptionKeys(msgspec.Struct):
+    """msgspec lets a dataclass's unknown keys pass, so they are read apart."""
+
+    options: dict[str, msgspec.Raw]
 
 
 def encode(value: object) -> bytes:
     return msgspec.json.format(msgspec.json.encode(value)) + b"\n"
 
 
-def check_format(found: int, what: object) -> None:
-    if found != FORMAT:
-        raise InputError(f"{what} has format {found}, and this topoveil reads {FORMAT}. Upgrade topoveil.")
-
-
 def read_description(path: Path) -> Description:
     cure = "Restore it, or write the deployment again with `topoveil deploy`."
     try:
-        data = path.read_bytes()
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        check_format(msgspec.json.decode(text, type=_Header).format, path.name)
+        text = versioned_json(path.read_bytes(), FORMAT, path.name)
         description = msgspec.json.decode(text, type=Description)
-        known = {field.name for field in fields(Options)}  # msgspec lets a dataclass's unknown keys pass
-        for key in msgspec.json.decode(text)["options"].keys() - known:
-            raise msgspec.ValidationError(f"`options` has the unknown field `{key}`")
+        keys = msgspec.json.decode(text, type=_OptionKeys).options.keys()
+        if unknown := keys - {field.name for field in fields(Options)}:
+            raise msgspec.ValidationError(f"`options` has the unknown field `{min(unknown)}`")
         return description
     except OSError as error:
         raise InputError(f"cannot read {path.name}: {error.strerror}. {cure}") from None
