@@ -35,6 +35,7 @@ class Judge:
         self.unfinished = set(range(len(names)))
         self.gone: dict[Party, str] = {}  # the parties that will not come back, and why
         self._names, self._links, self._rules = names, links, rules
+        self._first_gone = math.inf  # when a node was first known to be gone
 
     def verdict(self, now: float, awake: float, idle: float, designed: int) -> Verdict | None:
         """The recorder has been able to hear since `awake`, and has the designs of `designed` nodes."""
@@ -42,6 +43,8 @@ class Judge:
         silence = {node: now - max(self._links[node].heard, awake) for node in self.unfinished}
         unheard = {node for node in self.unfinished if self._links[node].heard == -math.inf}
         gone = self.unfinished & self.gone.keys()
+        if gone:
+            self._first_gone = min(self._first_gone, now)
 
         def silent(share: float) -> set[Party]:
             return {node for node, seconds in silence.items() if seconds >= share * timeout}
@@ -52,7 +55,8 @@ class Judge:
                 return Verdict(lost, None)
             hopeless = len(lost) == n or idle >= 2.5 * timeout  # giving a neighbour up takes a timeout
             return self._failure(lost, idle) if hopeless else None
-        if gone and idle >= min(SETTLE, timeout):  # they may have left because another fell silent
+        settled = min(idle, now - self._first_gone) >= min(SETTLE, timeout) or idle >= timeout
+        if gone and settled:  # they may have left because another fell silent
             return self._failure(silent(0.9) - unheard or gone, idle)
         if idle < timeout:
             return None
