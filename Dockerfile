@@ -12,7 +12,7 @@ FROM ${BASE} AS common
 RUN useradd --uid 10001 --user-group --no-create-home --home-dir /tmp topoveil \
  && install -d -o topoveil -g topoveil -m 700 /data /heard
 ENV PYTHONPATH=/opt/topoveil:/opt/packages PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1 LANG=C.UTF-8
-COPY --chown=10001:10001 lab/topoveil_lab/deploy/attendant.py /opt/topoveil/
+COPY --chown=10001:10001 lab/topoveil_lab/provisioning/entrypoint.py /opt/topoveil/attendant.py
 
 FROM common AS broker
 RUN command -v mosquitto || ( apt-get update -qq \
@@ -21,7 +21,7 @@ USER 10001:10001
 CMD ["mosquitto", "-c", "/data/mosquitto.conf"]
 
 FROM ${BUILDER:-${BASE}} AS node-packages
-COPY lab/topoveil_lab/deploy/node.txt /
+COPY lab/topoveil_lab/provisioning/node.txt /
 RUN ( python3 -m pip --version || ( apt-get update -qq && apt-get install -y -qq --no-install-recommends python3-pip ) ) \
  && python3 -m pip install --quiet --no-cache-dir --no-deps --only-binary :all: --target /packages -r /node.txt \
  || ( echo "This build cannot fetch packages. Let the host do it: topoveil deploy --build-offline" >&2; exit 1 )
@@ -35,14 +35,14 @@ USER 10001:10001
 CMD ["python3", "-m", "topoveil_node", "/data/config.json"]
 
 FROM node-packages AS lab-packages
-COPY lab/topoveil_lab/deploy/lab.txt /
+COPY lab/topoveil_lab/provisioning/lab.txt /
 RUN python3 -m pip install --quiet --no-cache-dir --no-deps --no-compile --only-binary :all: --target /packages -r /lab.txt \
  && find /packages -type d -name tests -prune -exec rm -rf {} + \
  && python3 -m compileall -q -j 0 /packages
 
 FROM common AS lab
 COPY --from=lab-packages /packages /opt/packages
-COPY core node broker eavesdropper coordinator lab /opt/topoveil/
+COPY core node broker eavesdropper coordinator recorder lab /opt/topoveil/
 RUN python3 -m compileall -q /opt/topoveil && python3 -c "import topoveil_lab.deploy.recorder" && chmod -R a+rX /opt/topoveil
 USER 10001:10001
 CMD ["python3", "-m", "topoveil_lab", "--help"]

@@ -1,4 +1,4 @@
-"""How well the attacks do on made-up logs whose weights are known: the figures of docs/attacks.md.
+"""How well the attacks do on made-up logs whose weights are known: the figures of docs/concepts/attacks.md.
 
 python -m benchmarks.attacks [WORD ...]     runs the cases whose names hold any WORD; `audit` times audits
 """
@@ -15,8 +15,8 @@ import numpy as np
 
 from tests.audit.records import record_of, run, thinned, trace_of
 from tests.support import random_digraph
-from topoveil.network import Array
-from topoveil.trace import Trace
+from topoveil.model.network import Array
+from topoveil.model.trace import Trace
 from topoveil_eavesdropper.analysis import analyse
 from topoveil_lab.audit import audit, er1, precision_recall
 

@@ -1,4 +1,4 @@
-"""What the central designs achieve and how long they take: the figures of docs/central-designs.md.
+"""What the central designs achieve and how long they take: the figures of docs/concepts/central-designs.md.
 
 python -m benchmarks.central_designs [success] [time] [balanced] [floor]     all four by default
 
@@ -23,8 +23,8 @@ from tests.support import random_digraph
 from topoveil.designs import BY_COORDINATOR
 from topoveil.errors import DesignError
 from topoveil.example import example_network
-from topoveil.network import Network
-from topoveil.spectra import slowdown
+from topoveil.model.network import Network
+from topoveil.model.spectra import slowdown
 from topoveil_coordinator.designs import design
 
 SECONDS = {8: 1, 50: 10, 200: 60}

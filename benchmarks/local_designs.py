@@ -1,4 +1,4 @@
-"""What the nodes' own designs hide and cost, in memory: the figures of docs/method.md.
+"""What the nodes' own designs hide and cost, in memory: the figures of docs/concepts/method.md.
 
 python -m benchmarks.local_designs [--design NAME ...] [--budget TAU ...] [--seeds N] [NETWORK ...]
 
@@ -16,10 +16,10 @@ import numpy as np
 from tests.designs.networks import hidden_share, knowledge, matrix_of
 from tests.support import random_digraph
 from topoveil.files.networks import ReadOptions, load_network
-from topoveil.network import Network
-from topoveil.spectra import slowdown, stationary
-from topoveil_node.designs import PROGRAMS
-from topoveil_node.rehearsal import rehearse
+from topoveil.model.network import Network
+from topoveil.model.spectra import slowdown, stationary
+from topoveil_node.designs._released import PROGRAMS
+from topoveil_node.designs.dry_run import dry_run
 
 NETWORKS = ("uneven:32,4", "uneven:100,4", "uneven:50,6", "directed:50,in=4", "geometric:100", "grid:7x7")
 
@@ -33,7 +33,7 @@ def network_of(source: str, seed: int) -> Network:
 
 
 def measure(design: str, network: Network, budget: float, seed: int) -> tuple[float, ...]:
-    rehearsal = rehearse(PROGRAMS[design], knowledge(network, budget, seed))
+    rehearsal = dry_run(PROGRAMS[design], knowledge(network, budget, seed))
     effective = matrix_of(rehearsal)
     error = np.abs(stationary(effective) - stationary(network.W)).sum()
     slower = slowdown(network.W, effective) or np.inf

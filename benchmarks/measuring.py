@@ -15,7 +15,7 @@ import psutil
 
 from topoveil.files.matrices import read_weights
 from topoveil.files.traces import read_trace
-from topoveil.network import Array, Network
+from topoveil.model.network import Array, Network
 
 ROLES = ("node", "eavesdropper", "coordinator", "broker")
 

@@ -1,4 +1,4 @@
-"""The figures of docs/faults.md. The exit status is 1 if a promise or a target is missed.
+"""The figures of docs/how-to/fault-experiments.md. The exit status is 1 if a promise or a target is missed.
 
 python -m benchmarks.reliability schedules [--count 10000] [--first 0]
 python -m benchmarks.reliability soak [--rounds 100000] [--broker auto]
@@ -22,14 +22,14 @@ from tests.faults.promise import check
 from topoveil import designs
 from topoveil.errors import DesignError
 from topoveil.files.networks import load_network
-from topoveil_lab.faults.stall_audit import stall_audit
+from topoveil_lab.audit.stall_attack import stall_audit
 from topoveil_lab.options import Options
-from topoveil_lab.plan import Plan, make_plan
-from topoveil_lab.recorder import Recorder
+from topoveil_lab.planning.plan import Plan, make_plan
 from topoveil_lab.runtimes import local, sim
+from topoveil_recorder.machine import Recorder
 
-MOST_GROWTH = 1024  # KiB, in the last nine tenths of a soak
-MOST_SLOWDOWN = 10
+MAX_GROWTH = 1024  # KiB, in the last nine tenths of a soak
+MAX_SLOWDOWN = 10
 
 
 def schedules(args: argparse.Namespace) -> bool:
@@ -66,7 +66,7 @@ def soak(args: argparse.Namespace) -> bool:
     same = outcome.recorder.states == sim.execute(calm).recorder.states
     print(f"{epochs * 1000:,} rounds on {outcome.broker}, with {dict(outcome.recorder.tallies())}")
     print(f"no node grew by more than {growth} KiB; the states are {'identical' if same else 'DIFFERENT'}")
-    return same and growth <= MOST_GROWTH
+    return same and growth <= MAX_GROWTH
 
 
 def _node_memory() -> dict[int, int]:
@@ -94,7 +94,7 @@ def drop(args: argparse.Namespace) -> bool:
             line += f"{before:.3f} s to {after:.3f} s: {after / before:.1f}x".rjust(32)
             worst = max(worst, after / before)
         print(line, flush=True)
-    return worst <= MOST_SLOWDOWN
+    return worst <= MAX_SLOWDOWN
 
 
 def _timed(plan: Plan) -> tuple[float, float]:

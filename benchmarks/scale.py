@@ -1,4 +1,4 @@
-"""How cost grows with the network, on Mosquitto: the figures and the cost model of docs/performance.md.
+"""How cost grows with the network, on Mosquitto: the figures of docs/concepts/performance.md.
 
 python -m benchmarks.scale [--nodes 100 300 1000] [--repeats 3]     time and memory for each delivered state
 python -m benchmarks.scale --whole directed:1000                    one default run, from start to report

@@ -1,4 +1,4 @@
-"""What a newcomer waits for: the figures of docs/performance.md.
+"""What a newcomer waits for: the figures of docs/concepts/performance.md.
 
 python -m benchmarks.small_runs
 """

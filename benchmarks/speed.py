@@ -1,4 +1,4 @@
-"""topoveil, DISROPT and bare sockets, back to back on the same graphs: the figures of docs/performance.md.
+"""topoveil, DISROPT and bare sockets, back to back on the same graphs: see docs/concepts/performance.md.
 
 python -m benchmarks.speed [--nodes 8 32] [--repeats 3] [--peer-python PATH]
 

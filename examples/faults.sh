@@ -1,6 +1,6 @@
 #!/bin/sh
 # Fault experiments on the 8-node example. Further flags go to every run: sh examples/faults.sh --runtime sim
-# Each line gives a name, the exit status to expect, and the flags. docs/faults.md explains them.
+# Each line gives a name, the exit status to expect, and the flags. docs/how-to/fault-experiments.md explains them.
 mkdir -p runs && folder=$(mktemp -d runs/faults-XXXXXX) || exit
 extra=$*
 

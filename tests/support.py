@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from topoveil.network import Network
+from topoveil.model.network import Network
 
 ROOT = Path(__file__).resolve().parent.parent
 

@@ -10,7 +10,7 @@ from topoveil.errors import exit_status_of
 from topoveil.transport.config import Config, read_config
 from topoveil.transport.driver import Driver
 from topoveil.transport.program import add_party_options, on_termination, report_health, run_loop, speaker
-from topoveil_coordinator.handout import Handout
+from topoveil_coordinator.distributor import RowDistributor
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -31,7 +31,7 @@ def _coordinate(args: argparse.Namespace) -> None:
     settings = config.settings
     kept = load_or_design(settings, args.config.parent / config.journal)
     say(f"the {settings.design} design is made and verified; handing out {len(kept.rows)} rows")
-    handout = Handout(settings.names, kept.rows, settings.timeout)
+    handout = RowDistributor(settings.names, kept.rows, settings.timeout)
     run_loop(_hand_out(handout, config, args.health_file))
     say(
         "every node has its row, and the run no longer needs the coordinator"
@@ -40,7 +40,7 @@ def _coordinate(args: argparse.Namespace) -> None:
     )
 
 
-async def _hand_out(handout: Handout, config: Config, health_file: Path | None) -> None:
+async def _hand_out(handout: RowDistributor, config: Config, health_file: Path | None) -> None:
     driver = Driver(handout, config, handout.timeout)
     on_termination(driver.stop)
     report_health(health_file, [driver])

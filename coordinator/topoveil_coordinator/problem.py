@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from topoveil.network import Array
-from topoveil.spectra import convergence_rate, rounds_to_converge, stationary
-from topoveil_coordinator.family import Family, Mask
+from topoveil.model.network import Array
+from topoveil.model.spectra import convergence_rate, rounds_to_converge, stationary
+from topoveil_coordinator.optimisation.feasible_set import FeasibleSet, Mask
 
 _LAST_RESORT_SLOWDOWN = 25.0
 _FEW_ROUNDS = 40.0  # a run this short is cheap, whatever its ratio to W's
@@ -41,8 +41,8 @@ class Problem:
         return (self.W > 0) | np.eye(self.n, dtype=bool)
 
     @cached_property
-    def family(self) -> Family:
-        return Family(self.pi, self.support)
+    def family(self) -> FeasibleSet:
+        return FeasibleSet(self.pi, self.support)
 
     @cached_property
     def lazy(self) -> Array:

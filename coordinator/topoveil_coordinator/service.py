@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Meta
 
 from topoveil.errors import InputError
-from topoveil.network import Network
+from topoveil.model.network import Network
 from topoveil.transport.config import Config, Section, check_format
 from topoveil_coordinator.designs import design
 
@@ -17,7 +17,7 @@ FORMAT = 1
 Rows = tuple[dict[int, float], ...]
 
 
-class Settings(Section, frozen=True, kw_only=True):
+class CoordinatorSettings(Section, frozen=True, kw_only=True):
     names: Annotated[tuple[str, ...], Meta(min_length=2)]
     rows: Rows  # of W
     design: str
@@ -37,7 +37,7 @@ class Settings(Section, frozen=True, kw_only=True):
 
 
 class CoordinatorConfig(Config, frozen=True, kw_only=True):
-    settings: Settings
+    settings: CoordinatorSettings
     journal: str = "journal"  # a folder; a relative path starts at the configuration file
 
 
@@ -47,7 +47,7 @@ class KeptDesign(msgspec.Struct, frozen=True):
     facts: dict[str, object]
 
 
-def make_design(settings: Settings) -> KeptDesign:
+def make_design(settings: CoordinatorSettings) -> KeptDesign:
     network = Network.from_rows(settings.names, settings.rows)
     found = design(
         settings.design,
@@ -59,7 +59,7 @@ def make_design(settings: Settings) -> KeptDesign:
     return KeptDesign(FORMAT, tuple(map(found.effective.row, range(network.n))), found.facts)
 
 
-def keep_design(settings: Settings, folder: Path, kept: KeptDesign) -> None:
+def keep_design(settings: CoordinatorSettings, folder: Path, kept: KeptDesign) -> None:
     """Each new design exposes new edges, and solvers differ between versions: so a design is made once."""
     path = _path(settings, folder)
     try:
@@ -75,7 +75,7 @@ def keep_design(settings: Settings, folder: Path, kept: KeptDesign) -> None:
         raise InputError(f"cannot keep the design in {folder}: {error.strerror}. Set `journal`.") from None
 
 
-def load_or_design(settings: Settings, folder: Path) -> KeptDesign:
+def load_or_design(settings: CoordinatorSettings, folder: Path) -> KeptDesign:
     path = _path(settings, folder)
     if not path.exists():
         keep_design(settings, folder, make_design(settings))
@@ -87,5 +87,5 @@ def load_or_design(settings: Settings, folder: Path) -> KeptDesign:
     return kept
 
 
-def _path(settings: Settings, folder: Path) -> Path:
+def _path(settings: CoordinatorSettings, folder: Path) -> Path:
     return folder / f"design-{settings.fingerprint()}.json"

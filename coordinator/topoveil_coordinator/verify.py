@@ -9,14 +9,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from topoveil.errors import DesignError
-from topoveil.network import Array
-from topoveil.spectra import convergence_rate, rounds_to_converge, stationary
+from topoveil.model.network import Array
+from topoveil.model.spectra import convergence_rate, rounds_to_converge, stationary
 
 ROW_SUM = 1e-14
 BALANCE = 1e-13  # of pi' K, relative to each entry of pi
 DRIFT = 1e-10  # of pi, in the 1-norm: twice the most that the consensus value moves, over the spread
 ZERO = 1e-12  # a singular value below this is a lost rank
-LEAST_CHANGE = 1e-6
+MIN_CHANGE = 1e-6
 
 
 def verify(
@@ -55,7 +55,7 @@ def _weights_fault(W: Array, P: Array) -> str | None:
         return "K uses a link that the network does not have"
     if (error := max(abs(math.fsum(row) - 1) for row in P)) > ROW_SUM:
         return f"K 1 = 0 fails by {error:.3g}"
-    if np.abs(P - W).max() < LEAST_CHANGE:
+    if np.abs(P - W).max() < MIN_CHANGE:
         return "K is zero, so it protects nothing"
     return None
 

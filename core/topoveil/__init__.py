@@ -1,6 +1,39 @@
-"""The vocabulary that all of topoveil's roles share.
+"""topoveil from Python: ``import topoveil as tv``.
 
-Importing this package loads nothing else, so that a node stays free of numpy.
+The names in `__all__` are the public interface. Each is imported on first use, so that a node, which needs
+only the core package, loads no numpy.
 """
 
+import pkgutil
+import sys
+from typing import TYPE_CHECKING, Any
+
+from topoveil import _old_paths
+
 __version__ = "0.1.0"
+
+_PUBLIC = {
+    "topoveil_lab.api": "Result attack compare_designs design load load_run run score",
+    "topoveil.designs": "DesignSpec register_design register_node_design",
+    "topoveil.plugins": "load_plugins",
+    "topoveil.errors": "DesignError InputError RunError TopoveilError",
+    "topoveil.model.network": "Network",
+    "topoveil.model.trace": "Trace",
+    "topoveil_node.designs.program": "Exchange NodeContext",
+    "topoveil_node.sensor": "Sensor",
+}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
+__all__ = sorted(_HOMES)
+
+sys.meta_path.insert(0, _old_paths.Finder())
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in _HOMES:
+            return pkgutil.resolve_name(f"{_HOMES[name]}:{name}")
+        return _old_paths.forwarded(__name__, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

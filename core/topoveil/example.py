@@ -8,7 +8,7 @@ node 1 listens to node 8, and the n - 1 election rounds bring these initial valu
 import numpy as np
 from scipy.sparse import csr_array
 
-from topoveil.network import Network
+from topoveil.model.network import Network
 
 EXAMPLE_VALUES = (-2.0, -48.0, -35.0, -50.0, -56.0, 60.0, 0.0, -84.0)
 _W = (

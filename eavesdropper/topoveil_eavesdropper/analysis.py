@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from topoveil.trace import Trace
+from topoveil.model.trace import Trace
 from topoveil_eavesdropper.attacks.closed_rows import closed_rows
-from topoveil_eavesdropper.confidence import Confidence, confidence_in
-from topoveil_eavesdropper.diagnosis import objection_to
-from topoveil_eavesdropper.estimate import Estimate
+from topoveil_eavesdropper.estimation.confidence import Confidence, confidence_in
+from topoveil_eavesdropper.estimation.diagnosis import objection_to
+from topoveil_eavesdropper.estimation.estimate import Estimate
+from topoveil_eavesdropper.estimation.subspace import Realisation, identify
 from topoveil_eavesdropper.log import Log, affordable
 from topoveil_eavesdropper.selection import best_supported, left_out, run_attacks
-from topoveil_eavesdropper.subspace import Realisation, identify
 
-MOST_NODES = 1500  # the attacks on the weights are dense in the observed nodes
+MAX_NODES = 1500  # the attacks on the weights are dense in the observed nodes
 _LISTED = 40  # a larger Q_W is left out of the summary
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class AttackResults:
     names: tuple[str, ...]  # the observed nodes, which are the rows and columns of every estimate
     bound: int
     log: Log
@@ -114,7 +114,7 @@ class Findings:
         ]
 
 
-def analyse(trace: Trace, bound: int) -> Findings:
+def analyse(trace: Trace, bound: int) -> AttackResults:
     """All nodes count as observed when the trace has `bound` columns."""
     used = affordable(trace)
     log = Log.of(used)
@@ -122,14 +122,14 @@ def analyse(trace: Trace, bound: int) -> Findings:
     if len(log.states) < (rows := sum(map(len, trace.epochs))):
         skipped.append(f"the log is long: only {len(log.states)} of its {rows} rows were read, the earliest")
     estimates: list[Estimate] = []
-    if log.n > MOST_NODES:
-        skipped.append(f"no weights were estimated: that is done for up to {MOST_NODES} observed nodes")
+    if log.n > MAX_NODES:
+        skipped.append(f"no weights were estimated: that is done for up to {MAX_NODES} observed nodes")
     elif log.n >= bound:
         estimates = run_attacks(log)
         skipped += left_out(log, estimates)
     elif len(log.updates):
         estimates = [closed_rows(log)]
-    return Findings(trace.names, max(bound, log.n), log, tuple(estimates), tuple(skipped))
+    return AttackResults(trace.names, max(bound, log.n), log, tuple(estimates), tuple(skipped))
 
 
 def finite(value: float) -> float | None:

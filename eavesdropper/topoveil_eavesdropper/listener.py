@@ -12,10 +12,10 @@ from topoveil.topics import EAVESDROPPER, Party
 from topoveil.transport.config import Config, Section
 
 if TYPE_CHECKING:
-    from topoveil.trace import Trace
+    from topoveil.model.trace import Trace
 
 
-class Settings(Section, frozen=True, kw_only=True):
+class EavesdropperSettings(Section, frozen=True, kw_only=True):
     """All that the eavesdropper is told. None of it depends on W."""
 
     observed: Annotated[dict[int, str], Meta(min_length=1)]  # names by node number
@@ -26,11 +26,11 @@ class Settings(Section, frozen=True, kw_only=True):
 
 
 class EavesdropperConfig(Config, frozen=True, kw_only=True):
-    settings: Settings
+    settings: EavesdropperSettings
 
 
 class Listener(Machine):
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: EavesdropperSettings) -> None:
         super().__init__(EAVESDROPPER)
         self.settings = settings
         self.watching = (None,) if len(settings.observed) == settings.bound else tuple(settings.observed)
@@ -77,12 +77,12 @@ class Listener(Machine):
 
     def trace(self) -> "Trace":
         """What was heard. numpy is loaded only now, so that listening can begin at once."""
-        from topoveil.trace import Trace
+        from topoveil.model.trace import Trace
 
         return Trace.from_steps(self.settings.observed.values(), self.values.values(), self.settings.rounds)
 
     def arrivals(self) -> "Trace":
         """When it was heard, in seconds, laid out as the trace is."""
-        from topoveil.trace import Trace
+        from topoveil.model.trace import Trace
 
         return Trace.from_steps(self.settings.observed.values(), self.times.values(), self.settings.rounds)

@@ -11,22 +11,22 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from topoveil.network import Array
-from topoveil.trace import Trace
-from topoveil_eavesdropper.precision import ARITHMETIC, EPSILON, rounding_step
-from topoveil_eavesdropper.regression import Regression
+from topoveil.model.network import Array
+from topoveil.model.trace import Trace
+from topoveil_eavesdropper.estimation.precision import ARITHMETIC, EPSILON, rounding_step
+from topoveil_eavesdropper.estimation.regression import Regression
 
 Indices = NDArray[np.intp]
-MOST_ROWS = 50_000
-MOST_VALUES = 4_000_000
-_LEAST_ROUNDS = 3
+MAX_ROWS = 50_000
+MAX_VALUES = 4_000_000
+_MIN_ROUNDS = 3
 
 
 def affordable(trace: Trace) -> Trace:
     """The part of a trace that the attacks read: all of it, unless it is very long."""
-    room = min(MOST_ROWS, MOST_VALUES // max(len(trace.names), 1))
-    longest = max(room * 3 // 8, _LEAST_ROUNDS) if room < MOST_ROWS else room
-    epochs = tuple(states[:longest] for states in trace.epochs[: room // _LEAST_ROUNDS])
+    room = min(MAX_ROWS, MAX_VALUES // max(len(trace.names), 1))
+    longest = max(room * 3 // 8, _MIN_ROUNDS) if room < MAX_ROWS else room
+    epochs = tuple(states[:longest] for states in trace.epochs[: room // _MIN_ROUNDS])
     if sum(map(len, epochs)) > room:
         epochs = tuple(states[: room // len(epochs)] for states in epochs)
     return Trace(trace.names, epochs)

@@ -11,9 +11,9 @@ from topoveil_eavesdropper.attacks.sparse import sparse
 from topoveil_eavesdropper.attacks.switch import rows_before, switch, too_large_to_switch
 from topoveil_eavesdropper.attacks.trajectory import TRAJECTORY_NODES, trajectory
 from topoveil_eavesdropper.attacks.unscale import unscale
-from topoveil_eavesdropper.estimate import Estimate
+from topoveil_eavesdropper.estimation.estimate import Estimate
+from topoveil_eavesdropper.estimation.nonnegative import LARGE, within_reach
 from topoveil_eavesdropper.log import Log
-from topoveil_eavesdropper.nonnegative import LARGE, within_reach
 
 
 def run_attacks(log: Log) -> list[Estimate]:

@@ -1,10 +1,9 @@
-"""The command line and the Python interface: runtimes, recorder, faults, scoring and report.
+"""The command line and the Python interface. `import topoveil as tv` offers the same names, and more."""
 
-The names below come from `topoveil_lab.api` on first use, so that `topoveil --help` loads no numerical code.
-"""
-
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+import topoveil
+from topoveil._old_paths import forwarded
 
 if TYPE_CHECKING:
     from topoveil_lab.api import Result, attack, compare_designs, design, load, load_run, run, score
@@ -13,9 +12,7 @@ __all__ = ["Result", "attack", "compare_designs", "design", "load", "load_run", 
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.api"), name)
+    return getattr(topoveil, name) if name in topoveil.__all__ else forwarded(__name__, name)
 
 
 def __dir__() -> list[str]:

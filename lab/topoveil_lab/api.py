@@ -16,9 +16,8 @@ from topoveil import designs
 from topoveil.errors import InputError
 from topoveil.files.networks import ReadOptions, load_network
 from topoveil.files.traces import read_trace
-from topoveil.network import Array, Network
-from topoveil.trace import Trace
-from topoveil_lab import run_folder
+from topoveil.model.network import Array, Network
+from topoveil.model.trace import Trace
 from topoveil_lab.arguments import array_from, check_keywords, options_from, values_from
 from topoveil_lab.audit import Scores
 from topoveil_lab.audit import score as score_matrix
@@ -26,12 +25,13 @@ from topoveil_lab.audit.logs import AttackedLog, attack_log, check_names
 from topoveil_lab.audit.results import Truth
 from topoveil_lab.audit.text import result_table
 from topoveil_lab.compare.comparison import Comparison, compare
-from topoveil_lab.compare.settings import BUDGETS, SEEDS, Settings
+from topoveil_lab.compare.settings import BUDGETS, SEEDS, ComparisonSettings
 from topoveil_lab.compare.trials import simulated
-from topoveil_lab.conclusion import conclude
-from topoveil_lab.plan import make_plan
-from topoveil_lab.runs import Run, perform
-from topoveil_lab.saved_runs import read_run
+from topoveil_lab.planning.plan import make_plan
+from topoveil_lab.report.write_results import write_results
+from topoveil_lab.results import run_folder
+from topoveil_lab.results.runs import Run, perform
+from topoveil_lab.results.saved_runs import read_run
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +80,7 @@ class Result:
                 run_folder.write_values(out, self.network.names, self.values)
                 inputs.append(f"--values={out / run_folder.VALUES}")
             command[:] = ["topoveil", "run", *inputs, *flags]
-            conclude(out, self.run)
+            write_results(out, self.run)
         return out
 
     def __str__(self) -> str:
@@ -177,5 +177,5 @@ def compare_designs(
 ) -> Comparison:
     """What `topoveil compare` does. With `workers` above 1, call it under ``if __name__ == "__main__"``."""
     loaded = load(network)
-    settings = Settings.of(options_from(options), designs, budgets, seeds)
+    settings = ComparisonSettings.of(options_from(options), designs, budgets, seeds)
     return compare(loaded, settings, values_from(values, loaded), workers)

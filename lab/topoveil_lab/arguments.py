@@ -13,7 +13,7 @@ import numpy as np
 from topoveil.errors import InputError
 from topoveil.files.networks import ReadOptions
 from topoveil.files.values import read_values
-from topoveil.network import Array, Network
+from topoveil.model.network import Array, Network
 from topoveil.wording import listed
 from topoveil_lab.options import Options
 
@@ -28,7 +28,7 @@ def options_from(given: dict[str, Any]) -> Options:
     if isinstance(given.get("observe"), Iterable) and not isinstance(given["observe"], str):
         given["observe"] = [str(name) for name in given["observe"]]
     try:
-        return Options(**given)
+        return Options.of(**given)
     except TypeError as error:
         raise InputError(f"an option has the wrong type ({error}). Give numbers as numbers.") from None
 

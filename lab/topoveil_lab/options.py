@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
 from topoveil import designs
 from topoveil.errors import InputError
+from topoveil.plugins import load_plugins
 
 RUNTIMES = ("local", "docker", "sim")
-BROKERS = ("auto", "embedded", "mosquitto")
-LOSS_POLICIES = ("stop", "continue")
+BROKERS = ("auto", "embedded", "mosquitto", "nats")
+LOSS_POLICIES = ("stop", "continue", "wait", "heal")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,18 +32,63 @@ class Options:
     timeout: float = 30.0
     on_loss: str = "stop"
     seed: int | None = None
+    pace: float = 0.5
+    components: str | Sequence[str] | None = None  # "x,y", or a list of names
+    brokers: int = 1
+    round_seconds: float = 0.0
+    plugins: Sequence[str] = ()  # paths
+
+    @classmethod
+    def of(cls, **given: Any) -> Self:
+        """Make options as the command line does, where the default of `on_loss` depends on the design."""
+        policy = given.pop("on_loss", None)
+        options = cls(**given)
+        return replace(options, on_loss=policy or options.default_policy)
+
+    def with_design(self, design: str) -> Self:
+        """Return the same choices under another design. A default loss policy follows the design."""
+        policy = None if self.on_loss == self.default_policy else self.on_loss
+        return self.of(**{**vars(self), "design": design, "on_loss": policy})
+
+    @property
+    def spec(self) -> designs.DesignSpec:
+        """The description of the chosen design."""
+        return designs.get(self.design)
+
+    @property
+    def default_policy(self) -> str:
+        """What `on_loss` is when the user does not say."""
+        return "heal" if self.spec.relayed else "stop"
 
     def __post_init__(self) -> None:
-        choices = {"design": designs.ALL, "runtime": RUNTIMES, "broker": BROKERS, "on_loss": LOSS_POLICIES}
+        object.__setattr__(self, "plugins", tuple(self.plugins))
+        load_plugins(self.plugins)
+        if self.design not in designs.ALL:
+            known = f"one of {', '.join(designs.names())}, or a design of a --plugin"
+            self._require("design", self.design in designs.names(), known)
+        choices = {"runtime": RUNTIMES, "broker": BROKERS, "on_loss": LOSS_POLICIES}
         for name, allowed in choices.items():
             self._require(name, getattr(self, name) in allowed, f"one of {', '.join(allowed)}")
         self._require("budget", 0 <= self.budget <= 2, "from 0 to 2")
-        self._require("max_slowdown", self.max_slowdown > 0, "above 0")
         self._require("timeout", 0 < self.timeout <= 1e8, "a number of seconds above 0")
+        self._require("pace", 0 < self.pace <= 1, "above 0 and at most 1")
+        self._require(
+            "round_seconds", 0 <= self.round_seconds <= self.timeout / 4, "from 0 to a quarter of --timeout"
+        )
+        if self.on_loss == "heal" and not self.spec.relayed:
+            raise InputError(
+                f"--on-loss heal needs --design relay: under {self.design}, a new design after each loss "
+                "would expose new edges. Use --on-loss wait, or --design relay."
+            )
+        if self.brokers != 1 and self.broker != "nats":
+            raise InputError(
+                f"--brokers {self.brokers} needs a broker that forms a cluster. Add --broker nats."
+            )
+        self._require("max_slowdown", self.max_slowdown > 0, "above 0")
         self._require(
             "seed", self.seed is None or (self.seed >= 0 and self.seed % 1 == 0), "a whole number from 0"
         )
-        for name in ("epochs", "rounds", "diameter", "workers"):
+        for name in ("epochs", "rounds", "diameter", "workers", "brokers"):
             count = getattr(self, name)
             self._require(
                 name, count is None or (1 <= count < math.inf and count % 1 == 0), "a whole number from 1"
@@ -52,10 +99,12 @@ class Options:
         flags = [f"--design={self.design}", f"--seed={seed}"]
         for field in fields(self):
             value = getattr(self, field.name)
-            if field.name == "observe" and value is not None and not isinstance(value, str):
+            if field.name in ("observe", "components") and value is not None and not isinstance(value, str):
                 value = ",".join(map(str, value))
-            if field.name not in ("design", "seed", "faults") and value != field.default:
+            default = self.default_policy if field.name == "on_loss" else field.default
+            if field.name not in ("design", "seed", "faults", "plugins") and value != default:
                 flags.append(f"--{field.name.replace('_', '-')}={value}")
+        flags += [f"--plugin={path}" for path in self.plugins]
         return [*flags, *(f"--fault={spec}" for spec in self.faults)]
 
     def _require(self, name: str, holds: bool, what: str) -> None:

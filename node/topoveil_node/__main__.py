@@ -13,10 +13,10 @@ from topoveil.processes import raise_open_files
 from topoveil.transport.config import read_config
 from topoveil.transport.driver import Driver
 from topoveil.transport.program import add_party_options, on_termination, report_health, run_loop
-from topoveil_node.config import NodeConfig, Settings
-from topoveil_node.program import Design
-from topoveil_node.progress import Agreed
-from topoveil_node.shell import Shell
+from topoveil_node.config import NodeConfig, NodeSettings
+from topoveil_node.designs.program import Design
+from topoveil_node.runner import NodeRunner
+from topoveil_node.state_machine.engine import Agreed
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,7 +54,7 @@ def _stop_all(drivers: list[Driver]) -> None:
         driver.stop()
 
 
-def _shell(path: Path, args: argparse.Namespace) -> Shell:
+def _shell(path: Path, args: argparse.Namespace) -> NodeRunner:
     config = read_config(path, NodeConfig, args.run)
     settings = config.settings
     if settings.epochs is None or len(settings.values) != settings.epochs:
@@ -62,14 +62,14 @@ def _shell(path: Path, args: argparse.Namespace) -> Shell:
             f"{path} does not hold a value for each epoch. "
             "Add them to `values`, or give readings from a program through topoveil_node.sensor."
         )
-    shell = Shell(config, path.parent, (lambda _: None) if args.quiet else partial(_narrate, settings))
+    shell = NodeRunner(config, path.parent, (lambda _: None) if args.quiet else partial(_narrate, settings))
     if not args.quiet:
         resumed = shell.node.row is not None or shell.node.setup.count
         _say(settings, "resumes from its journal" if resumed else f"starts the {settings.design} design")
     return shell
 
 
-def _narrate(settings: Settings, news: Design | Agreed) -> None:
+def _narrate(settings: NodeSettings, news: Design | Agreed) -> None:
     if isinstance(news, Agreed):
         _say(settings, f"ends epoch {news.epoch} at {news.value:.10g}")
         return
@@ -79,7 +79,7 @@ def _narrate(settings: Settings, news: Design | Agreed) -> None:
     _say(settings, f"has its design in force: it listens to {kept} of its {senders} senders")
 
 
-def _say(settings: Settings, text: str) -> None:
+def _say(settings: NodeSettings, text: str) -> None:
     print(settings.name(settings.node), text, file=sys.stderr, flush=True)
 
 

@@ -5,13 +5,14 @@ from hashlib import blake2b
 from typing import Annotated, Literal
 
 import msgspec
-from msgspec import Meta
+from msgspec import UNSET, Meta, UnsetType
 
 from topoveil import designs
+from topoveil.plugins import PluginSource
 from topoveil.topics import ROLES, Party
 from topoveil.transport.config import Config, Section
-from topoveil_node.program import Local
-from topoveil_node.secret import Secret
+from topoveil_node.designs.keyed_rng import KeyedRng
+from topoveil_node.designs.program import NodeContext
 
 LARGEST_VALUE = 1e150
 
@@ -28,7 +29,7 @@ class Breakpoint(Section, frozen=True, kw_only=True):
     brief: bool = False  # the fault cuts the recorder off, so the node goes on without its word
 
 
-class Settings(Section, frozen=True, kw_only=True):
+class NodeSettings(Section, frozen=True, kw_only=True):
     node: Natural
     names: dict[Natural, str]  # its own and its neighbours'
     row: dict[Natural, Annotated[float, Meta(gt=0, le=1.000001)]]
@@ -47,17 +48,33 @@ class Settings(Section, frozen=True, kw_only=True):
     start_timeout: Seconds = 120.0  # the same, for one that it has not heard from yet
     on_loss: Literal["stop", "continue"] = "stop"
     breakpoints: tuple[Breakpoint, ...] = ()
+    central: bool | UnsetType = UNSET  # set for an outsider's central design, which the node need not know
+    plugin: PluginSource | UnsetType = UNSET  # set for an outsider's design that nodes make
 
     def __post_init__(self) -> None:
-        if self.design not in designs.ALL:
-            raise ValueError(f"`design` must be one of {', '.join(designs.ALL)}")
+        if self.design not in designs.ALL and not (
+            self.central or self.plugin or self.design in designs.names()
+        ):
+            raise ValueError(f"`design` must be one of {', '.join(designs.names())}")
         if abs(math.fsum(self.row.values()) - 1) > 1e-9:
             raise ValueError("the weights in `row` must sum to 1")
         if self.node in self.listeners or not self.listeners or set(self.row) <= {self.node}:
             raise ValueError("`row` and `listeners` must each name another node")
 
-    def local(self) -> Local:
-        return Local(self.node, dict(self.row), self.listeners, Secret(self.secret), self.budget, self.hops)
+    def spec(self) -> designs.DesignSpec:
+        """The description of the node's design. An outsider's is loaded if need be."""
+        if self.central:
+            return designs.DesignSpec(name=self.design, central=True)
+        if self.plugin and (
+            self.design not in designs.names() or designs.get(self.design).source != self.plugin
+        ):
+            self.plugin.load()
+        return designs.get(self.design)
+
+    def local(self) -> NodeContext:
+        return NodeContext(
+            self.node, dict(self.row), self.listeners, KeyedRng(self.secret), self.budget, self.hops
+        )
 
     def name(self, party: Party) -> str:
         """For messages to people."""
@@ -71,6 +88,6 @@ class Settings(Section, frozen=True, kw_only=True):
 
 
 class NodeConfig(Config, frozen=True, kw_only=True):
-    settings: Settings
+    settings: NodeSettings
     journal: str = "journal"  # a folder; a relative path starts at the configuration file
     fsync: bool = True  # needed to survive a power cut, but not a crash

@@ -17,9 +17,9 @@ from msgspec.structs import replace
 from topoveil.errors import InputError, RunError
 from topoveil.transport.config import read_config
 from topoveil_node.config import LARGEST_VALUE, NodeConfig
-from topoveil_node.program import Design
-from topoveil_node.progress import Agreed
-from topoveil_node.shell import Shell
+from topoveil_node.designs.program import Design
+from topoveil_node.runner import NodeRunner
+from topoveil_node.state_machine.engine import Agreed
 
 
 class Sensor:
@@ -45,7 +45,7 @@ class Sensor:
         return averaging.epochs_begun + len(averaging.readings)
 
     async def __aenter__(self) -> Self:
-        self._shell = Shell(self._config, self._path.parent, self._take)
+        self._shell = NodeRunner(self._config, self._path.parent, self._take)
         self._task = asyncio.create_task(self._shell.run())
         await asyncio.sleep(0)  # lets the node start
         return self

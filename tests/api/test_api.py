@@ -20,7 +20,7 @@ def test_the_example_runs_as_the_manual_shows_it(tmp_path, monkeypatch, capsys):
     assert summary["verdict"] == "partly-hidden"
     assert f"finds {summary['recovered_edges'] / 30:.0%} of the edges" in capsys.readouterr().out
     assert list(tmp_path.glob("runs/*/report.html"))
-    assert example.read_text().split("\n\n", 1)[1] in (ROOT / "docs" / "python.md").read_text()
+    assert example.read_text().split("\n\n", 1)[1] in (ROOT / "docs/reference/python.md").read_text()
 
 
 def test_help_loads_no_numerical_code():

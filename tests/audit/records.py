@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from topoveil.network import Network
-from topoveil.trace import Trace
-from topoveil_lab.record import Record
+from topoveil.model.network import Network
+from topoveil.model.trace import Trace
+from topoveil_lab.audit.record import Record
 
 
 def run(W, rounds, epochs=1, seed=0, later=None, switch=0, noise=None):

@@ -7,11 +7,11 @@ from scipy.sparse import csr_array, eye_array
 
 from tests.audit.records import record_of, thinned
 from tests.support import random_digraph
-from topoveil.network import Network
-from topoveil.trace import Trace
+from topoveil.model.network import Network
+from topoveil.model.trace import Trace
 from topoveil_lab.audit import audit, worst_case
+from topoveil_lab.audit.record import Record
 from topoveil_lab.audit.text import result_table
-from topoveil_lab.record import Record
 
 pytestmark = pytest.mark.filterwarnings("error")
 NETWORK = random_digraph(8)

@@ -1,4 +1,4 @@
-"""The figures of docs/broker.md: `python -m tests.broker.measure`.
+"""The figures of docs/reference/broker.md: `python -m tests.broker.measure`.
 
 Each node listens to its ring predecessor and two random others, and the recorder to all. In a round every
 node publishes 40 bytes, then every copy is read. The cost is the broker's own CPU time.

@@ -56,7 +56,7 @@ def test_an_impossible_design_is_a_row_that_says_why(tmp_path):
 def test_a_run_cut_short_gives_the_error_of_the_whole_run(monkeypatch):
     options = Options(design="beacon", budget=2, seed=1, runtime="sim")
     whole = try_design(tv.load(), options, None)
-    monkeypatch.setattr(trials, "MOST_STATES", 8)
+    monkeypatch.setattr(trials, "MAX_STATES", 8)
     short = try_design(tv.load(), options, None)
     assert (whole.cut_short, short.cut_short) == (False, True)
     assert short.consensus_error == pytest.approx(whole.consensus_error, rel=1e-6)

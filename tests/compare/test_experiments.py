@@ -7,9 +7,9 @@ from topoveil_lab.compare.claims import claims
 from topoveil_lab.compare.experiments import lagged, least_squares, noisy_states
 from topoveil_lab.compare.paper_figures import FIGURES
 from topoveil_lab.options import Options
-from topoveil_lab.plan import make_plan
-from topoveil_node.noise import theta
-from topoveil_node.secret import Secret
+from topoveil_lab.planning.plan import make_plan
+from topoveil_node.designs._released import theta
+from topoveil_node.designs.keyed_rng import KeyedRng
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +18,7 @@ def comparison():
 
 
 def test_the_manual_says_which_claims_come_out(comparison):
-    manual = (ROOT / "docs" / "compare.md").read_text()
+    manual = (ROOT / "docs/how-to/compare.md").read_text()
     checked = claims(comparison.experiments)
     assert {claim.holds for claim in checked} == {True, False}
     for claim in checked:
@@ -37,7 +37,9 @@ def test_every_figure_is_drawn_both_ways(comparison, tmp_path):
 def test_the_recursions_are_what_the_nodes_compute(design):
     network = tv.load()
     secrets = make_plan(network, Options(design=design, seed=2)).secrets
-    omega = np.array([[theta("noise-independent", Secret(key), 0, t) for key in secrets] for t in range(30)])
+    omega = np.array(
+        [[theta("noise-independent", KeyedRng(key), 0, t) for key in secrets] for t in range(30)]
+    )
     states = tv.run(network, design, seed=2, rounds=30).states.epochs[0]
     assert np.allclose(noisy_states(network.dense(), omega, design == "noise-adjacent"), states, atol=1e-10)
 

@@ -3,8 +3,8 @@ import os
 import pytest
 
 from tests.containers.engine import Project, compose_tools
-from topoveil_lab.deploy.images import connect, ensure_images
-from topoveil_lab.deploy.offline import prepare
+from topoveil_lab.provisioning.images import connect, ensure_images
+from topoveil_lab.provisioning.offline import prepare
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -11,8 +11,8 @@ from tests.deploy.folders import assert_same_as_sim, summary_of
 from tests.runs.commands import run, start, wait_until
 from topoveil.errors import InputError
 from topoveil_lab.cli import main
-from topoveil_lab.deploy.context import tar_of
-from topoveil_lab.deploy.images import build, connect
+from topoveil_lab.provisioning.context import tar_of
+from topoveil_lab.provisioning.images import build, connect
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(900)]
 

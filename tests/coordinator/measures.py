@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from topoveil.spectra import convergence_rate, rounds_to_converge, stationary
+from topoveil.model.spectra import convergence_rate, rounds_to_converge, stationary
 
 
 def first_half(network):

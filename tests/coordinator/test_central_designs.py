@@ -15,8 +15,8 @@ from topoveil.designs import BY_COORDINATOR
 from topoveil.errors import DesignError, InputError
 from topoveil.example import example_network
 from topoveil.files.networks import load_network
-from topoveil.network import Network
-from topoveil.spectra import slowdown
+from topoveil.model.network import Network
+from topoveil.model.spectra import slowdown
 from topoveil_coordinator.designs import MAX_NODES, design
 
 UNSOLVABLE = ("unobservable", "rank-deficient")

@@ -7,11 +7,11 @@ from scipy.linalg import block_diag, null_space
 from tests.coordinator.measures import assert_sound, consensus_error, hankel_rank, states
 from tests.designs.networks import normalised, ring
 from tests.support import random_digraph
-from topoveil.spectra import convergence_rate, stationary
+from topoveil.model.spectra import convergence_rate, stationary
 from topoveil_coordinator.designs import design
-from topoveil_coordinator.family import Family, Modes
-from topoveil_coordinator.kernel import kernel_dimension
-from topoveil_coordinator.theorems import removable_modes, theorem_1_applies
+from topoveil_coordinator.designs.kernel import kernel_dimension
+from topoveil_coordinator.optimisation.feasible_set import FeasibleSet, Modes
+from topoveil_coordinator.optimisation.theorems import removable_modes, theorem_1_applies
 
 RING_OF_GROUPS = np.array([[0.6, 0.4, 0, 0], [0, 0.7, 0.3, 0], [0.2, 0, 0.5, 0.3], [0.55, 0, 0, 0.45]])
 
@@ -64,7 +64,7 @@ def test_lemma_1_the_consensus_value_needs_pi_k_zero_as_well_as_k_1_zero():
 
 def test_lemma_2_a_small_multiple_of_any_kernel_element_keeps_signs_and_convergence():
     W = random_digraph(10, 3).dense()
-    family = Family(stationary(W), W > 0)
+    family = FeasibleSet(stationary(W), W > 0)
     for direction in null_space(family.A).T:
         K = np.zeros_like(W)
         K[W > 0] = 0.01 * direction * family.scale
@@ -95,7 +95,7 @@ def test_the_linear_program_is_infeasible_unless_pi_v_is_zero():
     pi = stationary(W)
 
     def feasible(v):
-        family = Family(pi, W > 0, Modes.none(5).plus(np.array([v]).T, shifted=False))
+        family = FeasibleSet(pi, W > 0, Modes.none(5).plus(np.array([v]).T, shifted=False))
         return family.widest(np.ones(family.size)) is not None
 
     assert feasible([0, 0, 0, pi[4], -pi[3]])
@@ -104,7 +104,7 @@ def test_the_linear_program_is_infeasible_unless_pi_v_is_zero():
 
 def test_a_solution_of_the_linear_program_need_not_converge():
     pi, v = np.full(4, 0.25), np.array([[0, 0, 1, -1.0]]).T
-    family = Family(pi, np.ones((4, 4), dtype=bool), Modes.none(4).plus(v, shifted=False))
+    family = FeasibleSet(pi, np.ones((4, 4), dtype=bool), Modes.none(4).plus(v, shifted=False))
     apart = np.kron(np.eye(2), np.full((2, 2), 0.5))
     assert np.array_equal(family.A @ family.point(apart), family.b)
     assert convergence_rate(apart) == pytest.approx(1)

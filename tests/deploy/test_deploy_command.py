@@ -13,10 +13,10 @@ from tests.support import ROOT
 from topoveil.errors import InputError
 from topoveil.files.networks import load_network
 from topoveil_lab.cli import main
-from topoveil_lab.deploy.context import HERE
-from topoveil_lab.deploy.description import read_description
-from topoveil_lab.deploy.services import service_names
 from topoveil_lab.deploy.settings import in_variables, with_environment
+from topoveil_lab.provisioning.context import HERE
+from topoveil_lab.provisioning.description import read_description
+from topoveil_lab.provisioning.services import service_names
 
 HOSTS = ["--target=hosts", "--broker-host=127.0.0.1"]
 

@@ -5,17 +5,17 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from tests.support import random_digraph
-from topoveil.network import Network
-from topoveil_node.designs import PROGRAMS
-from topoveil_node.program import Local
-from topoveil_node.rehearsal import rehearse
-from topoveil_node.secret import Secret
+from topoveil.model.network import Network
+from topoveil_node.designs._released import PROGRAMS
+from topoveil_node.designs.dry_run import dry_run
+from topoveil_node.designs.keyed_rng import KeyedRng
+from topoveil_node.designs.program import NodeContext
 
 
 def knowledge(network, budget=1.0, seed=0, hops=None):
     hops = int(shortest_path(network.W, unweighted=True).max()) if hops is None else hops
     return [
-        Local(i, network.row(i), network.listeners[i], Secret(f"{seed}/{i}".encode()), budget, hops)
+        NodeContext(i, network.row(i), network.listeners[i], KeyedRng(f"{seed}/{i}".encode()), budget, hops)
         for i in range(network.n)
     ]
 
@@ -27,7 +27,7 @@ def matrix_of(rehearsal):
 
 def designed(name, network, budget=1.0, seed=0, hops=None):
     """W + K."""
-    return matrix_of(rehearse(PROGRAMS[name], knowledge(network, budget, seed, hops)))
+    return matrix_of(dry_run(PROGRAMS[name], knowledge(network, budget, seed, hops)))
 
 
 def hidden_share(network, effective):

@@ -24,10 +24,10 @@ from tests.designs.networks import (
 from tests.support import random_digraph
 from topoveil.errors import DesignError
 from topoveil.files.networks import load_network
-from topoveil.spectra import slowdown, stationary
-from topoveil_node.designs import PROGRAMS
-from topoveil_node.designs.balanced.wide import Trade, with_digits
-from topoveil_node.rehearsal import rehearse
+from topoveil.model.spectra import slowdown, stationary
+from topoveil_node.designs._released import PROGRAMS
+from topoveil_node.designs.balanced.high_precision import DecimalExchange, with_digits
+from topoveil_node.designs.dry_run import dry_run
 
 
 def assert_sound(network, budget, seed=0):
@@ -54,7 +54,7 @@ def recorded(network, budget=1.0):
                 return end.value
             heard = yield logs[local.node][-1]
 
-    return rehearse(program, knowledge(network, budget)), logs
+    return dry_run(program, knowledge(network, budget)), logs
 
 
 @pytest.mark.parametrize("name", AWKWARD)
@@ -158,7 +158,7 @@ def test_decimals_travel_exactly(digits, whole, power):
     value = Decimal(f"{whole}e{power}")
 
     def echo():
-        return (yield Trade("echo", {0: (value, value)}, (0,), 2))[0]
+        return (yield DecimalExchange("echo", {0: (value, value)}, (0,), 2))[0]
 
     steps = with_digits(digits, echo())
     exchange = next(steps)

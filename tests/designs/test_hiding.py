@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from topoveil.example import example_network
-from topoveil_node.designs.hiding import DELTA, redesign
+from topoveil_node.designs.algorithm1 import DELTA, redesign
 
 weights = st.floats(0.05, 1) | st.sampled_from([0.25, 1.0, DELTA, 1e-3, 1e-9, 1e-200])
 rows = st.lists(weights, min_size=1, max_size=7).map(lambda ws: {j: w / sum(ws) for j, w in enumerate(ws)})

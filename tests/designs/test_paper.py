@@ -8,11 +8,11 @@ from tests.designs.networks import AWKWARD, designed, knowledge, matrix_of, norm
 from tests.support import random_digraph
 from topoveil.errors import DesignError
 from topoveil.example import EXAMPLE_VALUES
-from topoveil.spectra import convergence_rate, stationary
-from topoveil_node.designs import PROGRAMS
+from topoveil.model.spectra import convergence_rate, stationary
+from topoveil_node.designs._released import PROGRAMS
+from topoveil_node.designs.dry_run import dry_run
 from topoveil_node.designs.election import beacon, elect
-from topoveil_node.program import Design
-from topoveil_node.rehearsal import rehearse
+from topoveil_node.designs.program import Design
 
 
 def limit(W):
@@ -59,14 +59,14 @@ def test_the_election_finds_the_highest_beacon_and_the_distances_from_it():
         nodes = knowledge(network, seed=seed)
         root = max(nodes, key=lambda local: beacon(local.secret)).node
         distance = shortest_path(network.W.T, unweighted=True, indices=root)
-        for local, found in zip(nodes, rehearse(program, nodes).designs, strict=True):
+        for local, found in zip(nodes, dry_run(program, nodes).designs, strict=True):
             assert found == Design({j: distance[j] for j in local.senders}, root)
 
 
 @pytest.mark.parametrize("budget", [1e-3, 0.4, 1, 2])
 def test_theorem_4_the_root_reaches_every_node_and_has_a_self_loop(budget):
     for seed, network in enumerate([*AWKWARD.values(), *(random_digraph(12, seed=s) for s in range(8))]):
-        rehearsal = rehearse(PROGRAMS["beacon"], knowledge(network, budget, seed))
+        rehearsal = dry_run(PROGRAMS["beacon"], knowledge(network, budget, seed))
         W, effective, root = network.dense(), matrix_of(rehearsal), rehearsal.designs[0].root
         assert np.isfinite(shortest_path(effective.T > 0, indices=root)).all()
         assert effective[root, root] > 0

@@ -10,9 +10,9 @@ from tests.designs.networks import AWKWARD, designed, knowledge, ring
 from tests.support import random_digraph
 from topoveil.designs import BY_NODES, NOISY
 from topoveil.errors import DesignError
-from topoveil_node.designs import PROGRAMS
+from topoveil_node.designs._released import PROGRAMS
+from topoveil_node.designs.dry_run import dry_run
 from topoveil_node.designs.election import PACE, beacon
-from topoveil_node.rehearsal import rehearse
 
 
 def run_unfairly(program, nodes, laggard):
@@ -52,7 +52,7 @@ def test_every_design_that_nodes_make_has_a_program():
 @pytest.mark.parametrize("name", ["none", *NOISY])
 def test_designs_without_feedback_need_no_set_up(name):
     nodes = knowledge(random_digraph(5))
-    rehearsal = rehearse(PROGRAMS[name], nodes)
+    rehearsal = dry_run(PROGRAMS[name], nodes)
     assert rehearsal.messages == 0
     assert [design.row for design in rehearsal.designs] == [local.row for local in nodes]
 
@@ -61,7 +61,7 @@ def test_designs_without_feedback_need_no_set_up(name):
 def test_every_node_names_the_highest_beacon_as_root(name):
     nodes = knowledge(random_digraph(9))
     root = max(nodes, key=lambda local: beacon(local.secret)).node
-    assert {design.root for design in rehearse(PROGRAMS[name], nodes).designs} == {root}
+    assert {design.root for design in dry_run(PROGRAMS[name], nodes).designs} == {root}
 
 
 @pytest.mark.parametrize("name", ["beacon", "laplacian", "balanced"])
@@ -69,7 +69,7 @@ def test_the_order_in_which_nodes_run_changes_no_bit(name):
     for network in (random_digraph(10), AWKWARD["coupling below rounding"]):
         nodes = knowledge(network)
         designs, backlog = run_unfairly(PROGRAMS[name], nodes, laggard=3)
-        assert designs == rehearse(PROGRAMS[name], nodes).designs
+        assert designs == dry_run(PROGRAMS[name], nodes).designs
         assert backlog <= 20
 
 

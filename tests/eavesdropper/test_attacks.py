@@ -8,12 +8,12 @@ from hypothesis.extra.numpy import arrays
 
 from tests.audit.records import run, thinned, trace_of
 from tests.support import random_digraph
-from topoveil.trace import Trace
+from topoveil.model.trace import Trace
 from topoveil_eavesdropper.analysis import analyse
 from topoveil_eavesdropper.attacks.least_squares import lagged, least_squares
-from topoveil_eavesdropper.estimate import Switch
+from topoveil_eavesdropper.estimation.estimate import Switch
+from topoveil_eavesdropper.estimation.precision import rounding_step
 from topoveil_eavesdropper.log import Log
-from topoveil_eavesdropper.precision import rounding_step
 from topoveil_lab.audit import er1, precision_recall
 
 

@@ -7,7 +7,7 @@ from scipy.linalg import null_space
 
 from tests.audit.records import run, thinned, trace_of
 from tests.support import random_digraph
-from topoveil.trace import Trace
+from topoveil.model.trace import Trace
 from topoveil_eavesdropper.analysis import analyse
 from topoveil_lab.audit import eigenvalue_scores
 

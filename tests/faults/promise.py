@@ -9,12 +9,12 @@ from collections import Counter
 
 from tests.faults.schedules import schedule_of
 from topoveil.protocol.links import CONTROL_WINDOW, state_window
-from topoveil.protocol.messages import RELEASED, Ask, Codec, Repair, State
-from topoveil_lab.faults.losses import lost_parties
+from topoveil.protocol.messages import RELEASED, Codec, Nack, Retransmit, State
+from topoveil_lab.results.losses import lost_parties
 from topoveil_lab.runtimes.sim import Simulation
 
 _CODEC = Codec("run")
-_MOST_EVENTS = 2_000_000  # a run that goes round in circles fails, rather than hangs
+_MAX_EVENTS = 2_000_000  # a run that goes round in circles fails, rather than hangs
 
 
 class Inspector:
@@ -27,18 +27,18 @@ class Inspector:
         self.window = state_window(self.plan.network.n)
 
     def __call__(self, sender, addressee, message):
-        assert self.simulation.events < _MOST_EVENTS, "the run never ends"
+        assert self.simulation.events < _MAX_EVENTS, "the run never ends"
         assert _CODEC.decode(_CODEC.encode(message)) == message, f"{message} does not survive the wire"
         if sender < 0:
             return
         if type(message) is State:
             self.state(sender, message.epoch * (self.plan.rounds + 1) + message.round, message.value)
             self.buffers(self.simulation.machine(sender))
-        elif type(message) is Repair and message.values:
+        elif type(message) is Retransmit and message.values:
             self.kept(addressee, sender)
             for step, value in enumerate(message.values, message.first):
                 self.state(sender, step, value)
-        elif type(message) is Ask and message.state != RELEASED:
+        elif type(message) is Nack and message.state != RELEASED:
             self.kept(sender, addressee)
 
     def state(self, node, step, value):

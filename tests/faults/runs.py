@@ -5,7 +5,7 @@ import json
 from topoveil.files.networks import load_network
 from topoveil_lab.cli import main
 from topoveil_lab.options import Options
-from topoveil_lab.plan import make_plan
+from topoveil_lab.planning.plan import make_plan
 
 
 def plan_of(*faults, network="directed:4,in=2", **options):

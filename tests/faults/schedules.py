@@ -11,9 +11,9 @@ from tests.support import random_digraph
 from topoveil import designs
 from topoveil.errors import TopoveilError
 from topoveil.files.networks import load_network
-from topoveil_lab.faults.specs import parse_fault, weather_of
 from topoveil_lab.options import Options
-from topoveil_lab.plan import Plan, make_plan
+from topoveil_lab.planning.fault_specs import message_faults_of, parse_fault
+from topoveil_lab.planning.plan import Plan, make_plan
 from topoveil_lab.runtimes.sim import Simulation
 
 SCHEDULES_A_STAGE = 6  # in a row
@@ -99,7 +99,10 @@ def schedule_of(seed):
     faults = tuple(parse_fault(spec, names) for spec in specs)
     options = replace(plan.options, faults=specs, on_loss=on_loss)
     return Schedule(
-        stage, replace(plan, options=options, faults=faults, weather=weather_of(faults, seed)), tears, victim
+        stage,
+        replace(plan, options=options, faults=faults, weather=message_faults_of(faults, seed)),
+        tears,
+        victim,
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.faults.runs import plan_of
-from topoveil_lab.runs import perform
+from topoveil_lab.results.runs import perform
 from topoveil_lab.runtimes import sim
 
 CASES = {

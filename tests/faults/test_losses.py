@@ -14,7 +14,7 @@ from topoveil.files.traces import read_trace
 from topoveil.protocol.messages import State
 from topoveil.topics import COORDINATOR
 from topoveil_lab.cli import main
-from topoveil_lab.runs import perform
+from topoveil_lab.results.runs import perform
 from topoveil_lab.runtimes import local
 from topoveil_lab.runtimes.sim import Simulation
 

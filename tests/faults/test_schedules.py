@@ -9,7 +9,7 @@ from tests.faults.runs import plan_of
 from tests.faults.schedules import schedule_of
 from topoveil import designs
 from topoveil.protocol.links import state_window
-from topoveil_coordinator.handout import Handout
+from topoveil_coordinator.distributor import RowDistributor
 from topoveil_lab.runtimes.sim import Simulation
 
 # The last three: many lost words at a breakpoint; a node lost after it has finished; many lost receipts
@@ -65,7 +65,7 @@ def test_nodes_wait_a_window_ahead_of_a_reader_that_is_cut_off():
 
 
 def test_a_lost_receipt_for_a_row_is_sent_again_unasked(monkeypatch):
-    lost, take = set(), Handout._on_receipt
+    lost, take = set(), RowDistributor._on_receipt
 
     def lose_the_first(self, link, receipt, now):
         if link.peer in lost:
@@ -73,8 +73,8 @@ def test_a_lost_receipt_for_a_row_is_sent_again_unasked(monkeypatch):
         elif receipt.controls:
             lost.add(link.peer)
 
-    monkeypatch.setattr(Handout, "_on_receipt", lose_the_first)
-    monkeypatch.setattr(Handout, "ask", lambda *_, **__: None)
+    monkeypatch.setattr(RowDistributor, "_on_receipt", lose_the_first)
+    monkeypatch.setattr(RowDistributor, "ask", lambda *_, **__: None)
     outcome = Simulation(plan_of(design="kernel")).run()
     assert outcome.error is None
     assert outcome.recorder.complete

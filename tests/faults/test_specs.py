@@ -10,8 +10,8 @@ from tests.support import ROOT
 from topoveil.errors import InputError
 from topoveil.topics import RECORDER
 from topoveil_lab.cli import main
-from topoveil_lab.faults.specs import parse_fault
-from topoveil_lab.runs import perform
+from topoveil_lab.planning.fault_specs import parse_fault
+from topoveil_lab.results.runs import perform
 
 
 @pytest.mark.parametrize(

@@ -8,11 +8,11 @@ import pytest
 
 from tests.faults.runs import plan_of
 from topoveil import designs
-from topoveil.trace import Trace
-from topoveil_eavesdropper.stalls import Stall, find_stalls
-from topoveil_lab.faults.specs import parse_fault
-from topoveil_lab.faults.stall_audit import stall_audit
-from topoveil_lab.runs import perform
+from topoveil.model.trace import Trace
+from topoveil_eavesdropper.attacks.stalls import Stall, find_stalls
+from topoveil_lab.audit.stall_attack import stall_audit
+from topoveil_lab.planning.fault_specs import parse_fault
+from topoveil_lab.results.runs import perform
 from topoveil_lab.runtimes import sim
 
 

@@ -13,7 +13,7 @@ from topoveil.files.matrices import read_weights, write_weights
 from topoveil.files.networks import load_network
 from topoveil.files.traces import read_trace, write_trace
 from topoveil.files.values import read_values
-from topoveil.trace import Trace
+from topoveil.model.trace import Trace
 
 NAN = np.nan
 AWKWARD = [

@@ -6,11 +6,11 @@ import pytest
 from scipy import sparse
 
 from tests.support import random_digraph
-from topoveil.connectivity import diameter, explain_period, period
 from topoveil.errors import InputError
 from topoveil.example import EXAMPLE_VALUES, example_network
 from topoveil.files.networks import ReadOptions, load_network
-from topoveil.network import Network
+from topoveil.model.connectivity import diameter, explain_period, period
+from topoveil.model.network import Network
 
 W = random_digraph(12).dense()
 

@@ -17,9 +17,9 @@ from topoveil.transport.config import Login
 from topoveil.transport.driver import Driver
 from topoveil_broker.access import Access
 from topoveil_broker.launch import start_broker
-from topoveil_lab import parties
+from topoveil_lab.planning import parties
 from topoveil_lab.runtimes import sim
-from topoveil_node.shell import Shell
+from topoveil_node.runner import NodeRunner
 
 CODEC = m.Codec("run")
 PLANS = {
@@ -62,10 +62,14 @@ few = {"max_size": 4}
 well_formed = st.one_of(
     st.builds(m.State, counts, counts, numbers),
     controls,
-    st.builds(m.Receipt, counts, counts),
-    st.builds(m.Ask, counts, counts, numbers, st.booleans(), st.booleans(), numbers),
+    st.builds(m.Ack, counts, counts),
+    st.builds(m.Nack, counts, counts, numbers, st.booleans(), st.booleans(), numbers),
     st.builds(
-        m.Repair, counts, st.lists(numbers, **few).map(tuple), st.lists(controls, **few).map(tuple), numbers
+        m.Retransmit,
+        counts,
+        st.lists(numbers, **few).map(tuple),
+        st.lists(controls, **few).map(tuple),
+        numbers,
     ),
     st.builds(m.Status, counts, numbers, st.none() | counts, st.dictionaries(kinds, counts, **few)),
     st.builds(m.Resume, counts),
@@ -135,7 +139,7 @@ def test_a_flood_does_not_grow_a_node(designed):
         for message in (
             m.State(0, 100 + 9 * k, 1.0),
             m.Control(20 + k, "x", 0, long),
-            m.Repair(10**7 + k, (1.0,), (), 0),
+            m.Retransmit(10**7 + k, (1.0,), (), 0),
         ):
             node.receive(1, message, simulation.now)
             node.outgoing.clear()
@@ -164,7 +168,7 @@ async def test_a_neighbours_login_sends_bad_messages_and_no_state_changes(kind, 
             return parties.config_of(plan, party, login, "run")
 
         recorder = parties.make_recorder(plan)
-        shells = [Shell(config(node), tmp_path, lambda _: None) for node in range(3)]
+        shells = [NodeRunner(config(node), tmp_path, lambda _: None) for node in range(3)]
         drivers = [shells[0].driver, shells[1].driver, Driver(recorder, config(RECORDER), 30)]
         tasks = [asyncio.create_task(each.run()) for each in (shells[0], shells[1], drivers[2])]
         await until(lambda: not any(driver.connection.trouble for driver in drivers))

@@ -8,11 +8,11 @@ from msgspec.structs import replace
 from tests.faults.runs import plan_of
 from topoveil.errors import InputError
 from topoveil.protocol.messages import State
-from topoveil_lab import parties
+from topoveil_lab.planning import parties
 from topoveil_lab.runtimes import sim
-from topoveil_node import records
-from topoveil_node.journal import Journal, frame
-from topoveil_node.machine import Node
+from topoveil_node.state_machine.node import Node
+from topoveil_node.storage import records
+from topoveil_node.storage.journal import Journal, frame
 
 RECORDS = [b"first", b"second \xf0\x9e record", b"third"]
 

@@ -1,4 +1,4 @@
-"""docs/protocol.md, held against an independent MessagePack library."""
+"""docs/reference/protocol.md, held against an independent MessagePack library."""
 
 import json
 import re
@@ -13,10 +13,10 @@ from tests.faults.runs import plan_of
 from tests.support import ROOT
 from topoveil.protocol.messages import Codec, Control, Message
 from topoveil_lab.runtimes.sim import Simulation
-from topoveil_node import records
-from topoveil_node.journal import Journal
+from topoveil_node.storage import records
+from topoveil_node.storage.journal import Journal
 
-PAGE = (ROOT / "docs" / "protocol.md").read_text()
+PAGE = (ROOT / "docs" / "reference" / "protocol.md").read_text()
 
 
 def test_the_examples_are_what_goes_over_the_wire():
@@ -48,7 +48,7 @@ def test_the_pages_name_every_kind_of_message_that_balanced_sends():
     kinds, simulation = set(), Simulation(plan_of(network="directed:12", design="balanced"))
     simulation.tap = lambda *seen: type(seen[2]) is Control and kinds.add(seen[2].kind)
     simulation.run()
-    pages = PAGE + (ROOT / "docs" / "protocol-balanced.md").read_text()
+    pages = PAGE + (ROOT / "docs" / "reference" / "protocol-balanced.md").read_text()
     assert "product" in kinds, "this network must take the longest way to pi"
     assert {kind for kind in kinds if f"`{kind}`" not in pages} == set()
 

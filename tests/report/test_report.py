@@ -10,11 +10,12 @@ import pytest
 
 import topoveil_lab as tv
 from topoveil.errors import RunError
-from topoveil.trace import Trace
-from topoveil_lab import conclusion, runs
+from topoveil.model.trace import Trace
 from topoveil_lab.cli import main
 from topoveil_lab.report import graphs, page, render
+from topoveil_lab.report import write_results as conclusion
 from topoveil_lab.report.markup import escaped, shell_line
+from topoveil_lab.results import runs
 
 
 @pytest.fixture(autouse=True)
@@ -75,7 +76,7 @@ def test_faults_and_phases_are_marked():
 
 
 def test_a_network_too_large_to_draw_gets_a_close_up(monkeypatch):
-    monkeypatch.setattr(graphs, "_MOST_EDGES", 100)
+    monkeypatch.setattr(graphs, "_MAX_EDGES", 100)
     html = drawn(tv.run("ring:70", "none", rounds=3, seed=1))
     assert "The true network, near" in html
     assert "The true network<" not in html

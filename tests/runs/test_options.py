@@ -5,7 +5,7 @@ import pytest
 
 from tests.runs.commands import epochs, matrix, run, table
 from topoveil_lab.cli import main
-from topoveil_lab.naming import find_nodes
+from topoveil_lab.planning.node_names import find_nodes
 
 SIM = "--runtime=sim"
 

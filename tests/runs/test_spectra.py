@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support import random_digraph
-from topoveil import spectra
+from topoveil.model import spectra
 
 
 @pytest.mark.parametrize(

@@ -10,19 +10,19 @@ from msgspec.structs import replace
 
 from topoveil.errors import InputError
 from topoveil.files.networks import load_network
-from topoveil.protocol.messages import RELEASED, Ask, Codec, Repair
+from topoveil.protocol.messages import RELEASED, Codec, Nack, Retransmit
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, Topics, label, party_of
 from topoveil.transport.config import Login, read_config, write_config
 from topoveil.transport.driver import Driver
 from topoveil_broker.access import Access
 from topoveil_broker.launch import start_broker
-from topoveil_coordinator.handout import Handout
-from topoveil_lab import parties
+from topoveil_coordinator.distributor import RowDistributor
 from topoveil_lab.options import Options
-from topoveil_lab.plan import make_plan
+from topoveil_lab.planning import parties
+from topoveil_lab.planning.plan import make_plan
 from topoveil_lab.runtimes import sim
 from topoveil_node.config import NodeConfig
-from topoveil_node.shell import Shell
+from topoveil_node.runner import NodeRunner
 
 TOPICS = Topics("test")
 
@@ -52,7 +52,7 @@ async def connected(driver):
 
 async def test_parties_may_start_in_any_order(served, tmp_path):
     plan = plan_of("balanced")
-    shells = [Shell(served(plan, node), tmp_path, lambda _: None) for node in (3, 0, 4, 2, 1)]
+    shells = [NodeRunner(served(plan, node), tmp_path, lambda _: None) for node in (3, 0, 4, 2, 1)]
     recorder = parties.make_recorder(plan)
     drivers = [*(shell.driver for shell in shells), Driver(recorder, served(plan, RECORDER), 30)]
     await asyncio.gather(*[await connected(driver) for driver in drivers])
@@ -66,10 +66,12 @@ def client_of(config, party):
 
 async def fetch_row(client, node):
     """Nothing but what is addressed to the node may arrive on the way."""
-    await client.publish(TOPICS.control(node, COORDINATOR), Codec("run").encode(Ask(RELEASED, 0, 0.0, False)))
+    await client.publish(
+        TOPICS.control(node, COORDINATOR), Codec("run").encode(Nack(RELEASED, 0, 0.0, False))
+    )
     async for message in client.messages:
         assert message.topic.value == TOPICS.control(COORDINATOR, node)
-        if isinstance(repair := Codec("run").decode(message.payload), Repair):
+        if isinstance(repair := Codec("run").decode(message.payload), Retransmit):
             numbers = repair.controls[0].numbers
             return dict(zip(numbers[::2], numbers[1::2], strict=True))
     return None
@@ -81,7 +83,9 @@ async def test_a_row_reaches_its_own_node_and_no_one_else(served):
     async with first, second, eavesdropper:
         for client in (first, second, eavesdropper):
             await client.subscribe([("#", 0), *((TOPICS.control(COORDINATOR, i), 0) for i in range(5))])
-        handout = Driver(Handout(plan.network.names, plan.central.rows, 30), served(plan, COORDINATOR), 30)
+        handout = Driver(
+            RowDistributor(plan.network.names, plan.central.rows, 30), served(plan, COORDINATOR), 30
+        )
         task = await connected(handout)
         assert await fetch_row(first, 0) == plan.central.rows[0]
         assert await fetch_row(second, 4) == plan.central.rows[4]
@@ -93,7 +97,9 @@ async def test_a_row_reaches_its_own_node_and_no_one_else(served):
 
 async def test_a_wrong_password_is_named_at_once(served, tmp_path):
     config = served(plan_of("none"), 0)
-    shell = Shell(replace(config, broker=replace(config.broker, password="wrong")), tmp_path, lambda _: None)
+    shell = NodeRunner(
+        replace(config, broker=replace(config.broker, password="wrong")), tmp_path, lambda _: None
+    )
     with pytest.raises(InputError, match="refused the login test-node-0"):
         await shell.run()
 

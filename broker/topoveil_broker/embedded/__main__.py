@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from topoveil_broker.access import Rights
-from topoveil_broker.embedded.link import Link
+from topoveil_broker.embedded.connection import ClientConnection
 from topoveil_broker.embedded.routes import Router
 from topoveil_broker.embedded.server import HardenedBroker
 from topoveil_broker.tls import TlsFiles
@@ -20,7 +20,7 @@ async def serve(settings: dict[str, Any]) -> None:
     await broker.start()
     tls = TlsFiles(*map(Path, settings["tls"])).server_context() if settings["tls"] else None
     server = await asyncio.get_running_loop().create_server(
-        lambda: Link(router, broker.serve),
+        lambda: ClientConnection(router, broker.serve),
         settings["address"],
         settings["port"],
         ssl=tls,

@@ -19,7 +19,7 @@ from amqtt.mqtt.protocol.broker_handler import BrokerProtocolHandler
 from amqtt.mqtt.publish import PublishPacket
 from amqtt.session import Session
 
-from topoveil_broker.embedded.link import Link
+from topoveil_broker.embedded.connection import ClientConnection
 from topoveil_broker.embedded.routes import Router
 
 _LISTENER = "default"
@@ -35,10 +35,10 @@ class HardenedBroker(Broker):  # type: ignore[misc]  # amqtt is untyped
         self._passwords = passwords
         self._router = router
         self._serials = itertools.count()
-        self._links: dict[str | None, Link] = {}  # by session id
-        self._session_ids: dict[Link, str] = {}
+        self._links: dict[str | None, ClientConnection] = {}  # by session id
+        self._session_ids: dict[ClientConnection, str] = {}
 
-    async def serve(self, link: Link) -> None:
+    async def serve(self, link: ClientConnection) -> None:
         """Speak MQTT on a connection until either side ends it, then forget it."""
         session_id = self._session_ids[link] = str(next(self._serials))
         self._links[session_id] = link
@@ -53,7 +53,7 @@ class HardenedBroker(Broker):  # type: ignore[misc]  # amqtt is untyped
     async def _initialize_client_session(
         self, reader: ReaderAdapter, writer: WriterAdapter, remote_address: str, remote_port: int
     ) -> tuple[BrokerProtocolHandler, Session]:
-        assert isinstance(writer, Link)
+        assert isinstance(writer, ClientConnection)
         handler, session = await BrokerProtocolHandler.init_from_connect(reader, writer, self.plugins_manager)
         login = session.username or ""
         password = self._passwords.get(login)

@@ -16,7 +16,7 @@ from scipy.sparse import csr_array, issparse
 from topoveil.errors import InputError
 from topoveil.files.names import check_unique, folded, from_labels, numbered
 from topoveil.files.options import ReadOptions
-from topoveil.graph import MAX_EDGES, MAX_NODES, Graph, check_size
+from topoveil.model.graph import MAX_EDGES, MAX_NODES, Graph, check_size
 from topoveil.wording import counted, listed, shown
 
 

@@ -15,7 +15,7 @@ from topoveil.files.tables.layout import guessed_layout, labelled_layout
 from topoveil.files.tables.matrix import read_matrix
 from topoveil.files.tables.sheets import read_table
 from topoveil.files.tables.table import Table
-from topoveil.network import Array, Network
+from topoveil.model.network import Array, Network
 
 
 def write_weights(path: str | Path, names: Sequence[str], W: Array | csr_array) -> None:

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from topoveil import generators
-from topoveil.connectivity import explain_period, period
 from topoveil.errors import InputError
 from topoveil.example import example_network
 from topoveil.files.building import EdgeList, from_matrix
@@ -17,9 +15,11 @@ from topoveil.files.names import check_unique
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import reading
 from topoveil.files.tables.positions import from_positions
-from topoveil.graph import Graph
-from topoveil.network import Network
-from topoveil.weights import weigh
+from topoveil.model import generators
+from topoveil.model.connectivity import explain_period, period
+from topoveil.model.graph import Graph
+from topoveil.model.network import Network
+from topoveil.model.weights import weigh
 
 __all__ = ["ReadOptions", "load_network", "read_graph"]
 _DEFAULTS = ReadOptions()

@@ -14,7 +14,7 @@ import numpy as np
 import orjson
 
 from topoveil.errors import InputError
-from topoveil.network import Array
+from topoveil.model.network import Array
 from topoveil.wording import shown
 
 _MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "?"})

@@ -8,7 +8,7 @@ from topoveil.files.cells import unguard
 from topoveil.files.names import are_row_numbers, check_unique, numbered
 from topoveil.files.numbers import is_missing, is_number, is_whole
 from topoveil.files.source import Source
-from topoveil.files.tables.table import HEADER_ROWS, Row, Table, keyword
+from topoveil.files.tables.table import HEADER_ROWS, Table, TableRow, keyword
 from topoveil.wording import listed, shown
 
 _EPOCHS = ("epoch", "run", "trial", "episode")
@@ -55,12 +55,12 @@ def trace_layout(table: Table, source: Source) -> TraceLayout:
     return TraceLayout(start, len(cells), nodes, roles.get("epoch"), roles.get("round"), roles.get("clock"))
 
 
-def _is_text(column: int, body: list[Row]) -> bool:
+def _is_text(column: int, body: list[TableRow]) -> bool:
     cells = [cell for row in body if not is_missing(cell := row.cell(column))]
     return bool(cells) and not any(is_number(cell) or cell.endswith("inf") for cell in cells)
 
 
-def _roles(keywords: list[str], body: list[Row]) -> dict[str, int]:
+def _roles(keywords: list[str], body: list[TableRow]) -> dict[str, int]:
     """A node may be called `t` or `run` too, so the column must also look the part."""
     roles: dict[str, int] = {}
     for j, word in enumerate(keywords):
@@ -84,7 +84,7 @@ def _ticks(cells: list[str]) -> bool:
     return even or all(map(is_whole, cells))
 
 
-def _header(table: Table, source: Source) -> tuple[int, Row | None]:
+def _header(table: Table, source: Source) -> tuple[int, TableRow | None]:
     """Where the states begin, and the row of names above them."""
     head = table.head
     for k, row in enumerate(head[:HEADER_ROWS]):
@@ -110,12 +110,12 @@ def _header(table: Table, source: Source) -> tuple[int, Row | None]:
     return start, None
 
 
-def _below_units(head: list[Row], start: int) -> int:
+def _below_units(head: list[TableRow], start: int) -> int:
     units = start < len(head) - 1 and not any(map(is_number, head[start].cells))
     return start + units
 
 
-def _is_states(row: Row, numeric: list[int]) -> bool:
+def _is_states(row: TableRow, numeric: list[int]) -> bool:
     """A row of fractions with one bad cell counts as states, so that the cell is reported."""
     cells = [cell for j in numeric if not is_missing(cell := row.cell(j))]
     fractions = sum(is_number(cell) and not is_whole(cell.lstrip("+-")) for cell in cells)

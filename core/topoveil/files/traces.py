@@ -16,12 +16,12 @@ from topoveil.files.source import Source, reading, writing
 from topoveil.files.tables.sheets import read_table
 from topoveil.files.tables.table import Table
 from topoveil.files.trace_header import TraceLayout, trace_layout
-from topoveil.network import Array
-from topoveil.trace import Trace
+from topoveil.model.network import Array
+from topoveil.model.trace import Trace
 from topoveil.wording import counted
 
 MAX_STATES = 250_000_000
-_MOST_FILLED = 25_000_000  # NaNs for missing rounds, which a tiny file could ask for without end
+_MAX_FILLED = 25_000_000  # NaNs for missing rounds, which a tiny file could ask for without end
 
 
 def write_trace(path: str | Path, trace: Trace) -> None:
@@ -51,7 +51,7 @@ def _trace(table: Table, source: Source) -> Trace:
         again = (steps[1:] == steps[0]) & (steps[1:] < steps[:-1])
         epochs = np.r_[0, np.cumsum(again)]
     order = np.argsort(epochs, kind="stable")
-    room = _MOST_FILLED
+    room = _MAX_FILLED
     found = []
     for rows in np.split(order, np.flatnonzero(np.diff(epochs[order])) + 1):
         rounds = steps[rows] if layout.round is not None else _rounds_from_times(steps[rows], source)

@@ -16,8 +16,8 @@ from topoveil.files.names import NameIndex, are_row_numbers
 from topoveil.files.numbers import is_missing, is_number, is_whole
 from topoveil.files.source import Source, reading
 from topoveil.files.tables.sheets import read_table
-from topoveil.files.tables.table import HEADER_ROWS, Row, Table, keyword
-from topoveil.network import Array
+from topoveil.files.tables.table import HEADER_ROWS, Table, TableRow, keyword
+from topoveil.model.network import Array
 from topoveil.wording import counted, listed, shown
 
 _NAME_HEADINGS = ("name", "node", "label", "id", "nodeid", "nodename")
@@ -81,17 +81,17 @@ def _values(table: Table, names: Sequence[str], source: Source) -> Array:
     return _by_row(table, rows, column, names, source)
 
 
-def _by_column(table: Table, header: Row, rows: list[Row], names: Sequence[str]) -> Array:
+def _by_column(table: Table, header: TableRow, rows: list[TableRow], names: Sequence[str]) -> Array:
     if "round" in map(keyword, header.cells[:2]) and "round" not in names:
         raise InputError("this is a log of states. Give a row a node: its name, then a value for each epoch.")
     cells = header.cells[: header.width]
     return _numbers(table, rows, _places(cells, [f"column {j + 1}" for j in range(len(cells))], names)).T
 
 
-def _by_row(table: Table, rows: list[Row], column: int, names: Sequence[str], source: Source) -> Array:
+def _by_row(table: Table, rows: list[TableRow], column: int, names: Sequence[str], source: Source) -> Array:
     index = NameIndex(names)
 
-    def is_data(row: Row) -> bool:
+    def is_data(row: TableRow) -> bool:
         numbers = any(is_number(cell) for j, cell in enumerate(row.cells) if j != column)
         return numbers and index.find(unguard(row.cell(column))) is not None
 
@@ -124,7 +124,9 @@ def _by_row(table: Table, rows: list[Row], column: int, names: Sequence[str], so
     return _numbers(table, chosen, columns)
 
 
-def _holds_values(j: int, rows: list[Row], header: Row | None, before_names: bool, source: Source) -> bool:
+def _holds_values(
+    j: int, rows: list[TableRow], header: TableRow | None, before_names: bool, source: Source
+) -> bool:
     cells = [row.cell(j) for row in rows]
     heading = keyword(header.cell(j)) if header else None
     counter = heading in (*_NAME_HEADINGS, "index") or (before_names and heading in ("", "unnamed0"))
@@ -156,7 +158,7 @@ def _places(keys: list[str], where: list[str], names: Sequence[str]) -> list[int
     return [found[i] for i in range(len(names))]
 
 
-def _numbers(table: Table, rows: list[Row], columns: list[int]) -> Array:
+def _numbers(table: Table, rows: list[TableRow], columns: list[int]) -> Array:
     """With a row for each of `columns`."""
     read = table.numbers.finite
     return np.array([[read(row.cell(j), f"{row.place}, column {j + 1}") for row in rows] for j in columns])

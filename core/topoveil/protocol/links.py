@@ -14,18 +14,18 @@ from topoveil.protocol.messages import (
     MAX_BATCH,
     MAX_CONTROLS,
     RELEASED,
-    Ask,
+    Ack,
     Control,
     Message,
-    Receipt,
-    Repair,
+    Nack,
+    Retransmit,
     State,
 )
-from topoveil.protocol.pacing import MEMORY, Pacer
+from topoveil.protocol.retransmit_timer import MEMORY, RetransmitTimer
 from topoveil.protocol.streams import Inbox, Outbox
 from topoveil.topics import Party
 
-RECEIPT_PERIOD = 32  # items between receipts
+ACK_PERIOD = 32  # items between receipts
 CONTROL_WINDOW = 256
 _LONG = 256  # numbers. A longer control message is kept only if its turn is near, which bounds an inbox
 _NEAR = 4
@@ -51,7 +51,7 @@ class Link:
         self.controls_acked = 0
 
 
-class Correspondent(Machine):
+class ReliableEndpoint(Machine):
     """A party that keeps links."""
 
     def __init__(self, party: Party, timeout: float, rounds: int = 0, nodes: int = 0) -> None:
@@ -59,7 +59,7 @@ class Correspondent(Machine):
         self.timeout = timeout
         self.links: dict[Party, Link] = {}
         self.published: Outbox[float] = Outbox()
-        self.pacer = Pacer(timeout, nodes)
+        self.pacer = RetransmitTimer(timeout, nodes)
         self.asks_for_states = True
         self.echoes: dict[Link, int] = {}  # readers that are losing states, and the step up to which to echo
         self._stride = rounds + 1
@@ -73,7 +73,7 @@ class Correspondent(Machine):
         """A receipt has come from `link`."""
 
     @abstractmethod
-    def receipt(self, link: Link) -> Receipt:
+    def receipt(self, link: Link) -> Ack:
         """Make safe what has been taken from `link`, and say how much that is."""
 
     @abstractmethod
@@ -93,11 +93,11 @@ class Correspondent(Machine):
             self._on_state(link, message, now)
         elif type(message) is Control:
             self._on_control(link, message, now)
-        elif type(message) is Receipt:
+        elif type(message) is Ack:
             self._on_receipt(link, message, now)
-        elif type(message) is Ask:
+        elif type(message) is Nack:
             self.answer(link, message, now)
-        elif type(message) is Repair:
+        elif type(message) is Retransmit:
             self._on_repair(link, message, now)
         else:
             self.notice(link, message, now)
@@ -114,16 +114,16 @@ class Correspondent(Machine):
         """Repair a state as soon as it is published. The public topic still carries it only once."""
         for link, until in list(self.echoes.items()):
             if step < until and link.acked < RELEASED:
-                self.outgoing.append((link.peer, Repair(step, (value,), (), 0.0)))
+                self.outgoing.append((link.peer, Retransmit(step, (value,), (), 0.0)))
             else:
                 del self.echoes[link]
 
     def ask(self, link: Link, stamp: float = 0.0, urgent: bool = False, greeting: bool = False) -> None:
         state = link.states.first_missing() if link.states and self.asks_for_states else RELEASED
-        ask = Ask(state, link.controls.first_missing(), stamp, urgent, greeting, self.pacer.warning)
+        ask = Nack(state, link.controls.first_missing(), stamp, urgent, greeting, self.pacer.warning)
         self.outgoing.append((link.peer, ask))
 
-    def answer(self, link: Link, ask: Ask, now: float) -> None:
+    def answer(self, link: Link, ask: Nack, now: float) -> None:
         if ask.trip > 0:
             self.pacer.warned(ask.trip)
             if ask.state < RELEASED and link.peer >= 0:  # no round waits on the recorder
@@ -131,7 +131,9 @@ class Correspondent(Machine):
         values = self.published.since(ask.state, MAX_BATCH) if link.acked < RELEASED else []
         controls = link.sent.since(ask.control, MAX_CONTROLS)
         if values or controls:
-            self.outgoing.append((link.peer, Repair(ask.state, tuple(values), tuple(controls), ask.stamp)))
+            self.outgoing.append(
+                (link.peer, Retransmit(ask.state, tuple(values), tuple(controls), ask.stamp))
+            )
         if ask.urgent:
             self.acknowledge(link)
         if ask.greeting:
@@ -175,13 +177,13 @@ class Correspondent(Machine):
         elif not ready and held % 8 == 1:  # a later item shows that one was lost
             self.ask(link, now)
 
-    def _on_receipt(self, link: Link, receipt: Receipt, now: float) -> None:
+    def _on_receipt(self, link: Link, receipt: Ack, now: float) -> None:
         link.acked = max(link.acked, receipt.states)
         link.controls_acked = max(link.controls_acked, receipt.controls)
         link.sent.forget(link.controls_acked)
         self.receipted(link, now)
 
-    def _on_repair(self, link: Link, repair: Repair, now: float) -> None:
+    def _on_repair(self, link: Link, repair: Retransmit, now: float) -> None:
         controls = [message for message in repair.controls if _fits(link.controls, message)]
         far = repair.values and link.states and not link.states.fits(repair.first)
         if far or (repair.controls and not controls):

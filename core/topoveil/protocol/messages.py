@@ -44,14 +44,14 @@ class Control(_Message, frozen=True, tag=1):
     numbers: Annotated[tuple[Number, ...], Meta(max_length=28_000)]
 
 
-class Receipt(_Message, frozen=True, tag=2):
+class Ack(_Message, frozen=True, tag=2):
     """How many of the addressee's states and control messages the sender will never need again."""
 
     states: Count
     controls: Count
 
 
-class Ask(_Message, frozen=True, tag=3):
+class Nack(_Message, frozen=True, tag=3):
     """The first state (RELEASED for none) and the first control message that the sender lacks."""
 
     state: Count
@@ -62,7 +62,7 @@ class Ask(_Message, frozen=True, tag=3):
     trip: Number = 0.0  # above 0 while the sender is meeting losses: the seconds that a repair takes
 
 
-class Repair(_Message, frozen=True, tag=4):
+class Retransmit(_Message, frozen=True, tag=4):
     first: Count
     values: Annotated[tuple[Number, ...], Meta(max_length=MAX_BATCH)]
     controls: Annotated[tuple[Control, ...], Meta(max_length=MAX_CONTROLS)]
@@ -96,7 +96,7 @@ class Abort(_Message, frozen=True, tag=7):
         return DesignError(reason) if self.impossible else RunError(reason)
 
 
-Message: TypeAlias = State | Control | Receipt | Ask | Repair | Status | Resume | Abort
+Message: TypeAlias = State | Control | Ack | Nack | Retransmit | Status | Resume | Abort
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(tuple[Literal[1], Word, Message]).decode
 

@@ -22,7 +22,7 @@ from topoveil.transport.config import Login
 from topoveil.transport.packets import Splitter
 
 _READ_BYTES = 32 * 1024
-_MOST_UNSENT = 20_000  # a broker that has stopped reading must not make a party grow
+_MAX_UNSENT = 20_000  # a broker that has stopped reading must not make a party grow
 
 
 class Client(aiomqtt.Client):
@@ -61,7 +61,7 @@ class Client(aiomqtt.Client):
 
     def send(self, topic: str, payload: bytes) -> None:
         """Publish at QoS 0, without waiting."""
-        if len(self._client._out_packet) < _MOST_UNSENT:
+        if len(self._client._out_packet) < _MAX_UNSENT:
             self._client.publish(topic, payload)
 
     def forget(self, topics: list[str]) -> None:

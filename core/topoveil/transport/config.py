@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Meta
 
 from topoveil.errors import InputError
-from topoveil.protocol.weather import Weather
+from topoveil.protocol.message_faults import MessageFaults
 
 FORMAT = 1
 
@@ -32,7 +32,7 @@ class Config(Section, frozen=True, kw_only=True):
     format: int = FORMAT
     run: Annotated[str, Meta(pattern="^[A-Za-z0-9_-]{1,32}$")]  # messages of any other run are dropped
     broker: Login
-    weather: Weather | None = None
+    weather: MessageFaults | None = None
 
 
 class _Header(msgspec.Struct):

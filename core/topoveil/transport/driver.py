@@ -9,13 +9,13 @@ import math
 from collections.abc import Callable
 
 from topoveil.protocol.machine import Machine
+from topoveil.protocol.message_faults import MessageFaultInjector
 from topoveil.protocol.messages import Codec, Message, State
-from topoveil.protocol.weather import Exposure
 from topoveil.topics import EAVESDROPPER, Party, Topics, party_of
 from topoveil.transport.config import Config
 from topoveil.transport.connection import Connection
 
-_MOST_ROUTES = 100_000
+_MAX_ROUTES = 100_000
 
 
 class Driver:
@@ -31,7 +31,7 @@ class Driver:
         self._store = store
         self._topics = Topics(config.broker.deployment)
         self._codec = Codec(config.run)
-        self._exposure = config.weather and Exposure(config.weather, machine.party, machine.tally)
+        self._exposure = config.weather and MessageFaultInjector(config.weather, machine.party, machine.tally)
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[None] = self._loop.create_future()
         self._routes: dict[bytes, tuple[Party, bool]] = {}
@@ -107,7 +107,7 @@ class Driver:
         if sender is None:
             return None
         route = (sender, levels[2] == "state")
-        if len(self._routes) < _MOST_ROUTES:
+        if len(self._routes) < _MAX_ROUTES:
             self._routes[topic] = route
         return route
 

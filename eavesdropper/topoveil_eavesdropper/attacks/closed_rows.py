@@ -5,9 +5,9 @@ Such a row, and no other, explains its node's values down to their rounding.
 
 import numpy as np
 
-from topoveil_eavesdropper.estimate import Estimate, off_diagonal
+from topoveil_eavesdropper.estimation.estimate import Estimate, off_diagonal
+from topoveil_eavesdropper.estimation.nonnegative import sparse_weights
 from topoveil_eavesdropper.log import Log
-from topoveil_eavesdropper.nonnegative import sparse_weights
 
 
 def closed_rows(log: Log) -> Estimate:

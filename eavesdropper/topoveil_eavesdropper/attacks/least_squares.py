@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from topoveil.network import Array
-from topoveil_eavesdropper.estimate import Estimate, Mask, off_diagonal
+from topoveil.model.network import Array
+from topoveil_eavesdropper.estimation.estimate import Estimate, Mask, off_diagonal
+from topoveil_eavesdropper.estimation.regression import Regression, significance
 from topoveil_eavesdropper.log import Log
-from topoveil_eavesdropper.regression import Regression, significance
 
 
 def least_squares(log: Log) -> Estimate:

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from topoveil.network import Array
+from topoveil.model.network import Array
 from topoveil_eavesdropper.attacks.sparse import sparse_estimate
-from topoveil_eavesdropper.estimate import Estimate
+from topoveil_eavesdropper.estimation.estimate import Estimate
+from topoveil_eavesdropper.estimation.regression import Regression
 from topoveil_eavesdropper.log import Indices, Log
-from topoveil_eavesdropper.regression import Regression
 
 
 def decaying_noise(log: Log) -> Estimate:

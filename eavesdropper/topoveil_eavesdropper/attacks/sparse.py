@@ -4,10 +4,10 @@ One run excites few directions, far fewer than n in a large network. But a row h
 negative, and as a rule only one such row fits.
 """
 
-from topoveil_eavesdropper.estimate import Estimate, free_weights
+from topoveil_eavesdropper.estimation.estimate import Estimate, free_weights
+from topoveil_eavesdropper.estimation.nonnegative import sparse_weights
+from topoveil_eavesdropper.estimation.regression import Regression
 from topoveil_eavesdropper.log import Log
-from topoveil_eavesdropper.nonnegative import sparse_weights
-from topoveil_eavesdropper.regression import Regression
 
 
 def sparse(log: Log) -> Estimate:

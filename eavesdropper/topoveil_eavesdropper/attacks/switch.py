@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from topoveil.network import Array
-from topoveil_eavesdropper.estimate import (
+from topoveil.model.network import Array
+from topoveil_eavesdropper.estimation.estimate import (
     Estimate,
     Mask,
     Switch,
@@ -20,13 +20,18 @@ from topoveil_eavesdropper.estimate import (
     noise_of,
     off_diagonal,
 )
+from topoveil_eavesdropper.estimation.nonnegative import (
+    System,
+    directions_within_reach,
+    solve,
+    sparse_weights,
+)
+from topoveil_eavesdropper.estimation.regression import Regression
 from topoveil_eavesdropper.log import Indices, Log
-from topoveil_eavesdropper.nonnegative import System, directions_within_reach, solve, sparse_weights
-from topoveil_eavesdropper.regression import Regression
 
 _PROBES = 4  # nodes on which a split is judged
 _GRID = 9
-_MOST_WORK = 1.5e8
+_MAX_WORK = 1.5e8
 _WITNESSES = 4  # updates after the split that must contradict the earlier weights
 
 
@@ -54,7 +59,7 @@ def switch(log: Log, single: Estimate) -> tuple[Estimate, Estimate] | None:
 
 def too_large_to_switch(log: Log) -> bool:
     """The search takes some fifty SVDs of the log."""
-    return len(log.updates) * log.n * min(len(log.updates), log.n) > _MOST_WORK
+    return len(log.updates) * log.n * min(len(log.updates), log.n) > _MAX_WORK
 
 
 def rows_before(log: Log, when: Switch) -> Mask:

@@ -7,20 +7,27 @@ The fit is damped Gauss-Newton over non-negative rows that sum to 1, pruned like
 
 import numpy as np
 
-from topoveil.network import Array
-from topoveil_eavesdropper.estimate import Estimate, Mask, cost_of, free_weights, noise_of, off_diagonal
+from topoveil.model.network import Array
+from topoveil_eavesdropper.estimation.estimate import (
+    Estimate,
+    Mask,
+    cost_of,
+    free_weights,
+    noise_of,
+    off_diagonal,
+)
+from topoveil_eavesdropper.estimation.nonnegative import prune, solve, sparse_weights
+from topoveil_eavesdropper.estimation.output_error import Replay
+from topoveil_eavesdropper.estimation.precision import ARITHMETIC
+from topoveil_eavesdropper.estimation.regression import Regression, significance
 from topoveil_eavesdropper.log import Log
-from topoveil_eavesdropper.nonnegative import prune, solve, sparse_weights
-from topoveil_eavesdropper.output_error import Replay
-from topoveil_eavesdropper.precision import ARITHMETIC
-from topoveil_eavesdropper.regression import Regression, significance
 
 TRAJECTORY_NODES = 120
-_MOST_WEIGHTS = 700  # fitted at once
+_MAX_WEIGHTS = 700  # fitted at once
 _STEP_WORK = 4e9  # multiplications in one Gauss-Newton step
-_MOST_WORK = 3e10
-_MOST_STEPS = 60
-_MOST_EPOCHS = 60
+_MAX_WORK = 3e10
+_MAX_STEPS = 60
+_MAX_EPOCHS = 60
 
 
 def trajectory(log: Log, hint: Estimate | None) -> Estimate | None:
@@ -56,9 +63,9 @@ def _openings(log: Log, lively: Mask) -> list[Array]:
     """The start of each epoch, up to a little beyond its lively rows, within the limit on work."""
     if not lively.any():
         return []
-    rows = int(_STEP_WORK / log.n / (log.n + min(log.n**2, _MOST_WEIGHTS)) ** 2)
+    rows = int(_STEP_WORK / log.n / (log.n + min(log.n**2, _MAX_WEIGHTS)) ** 2)
     epochs = [states[np.argmax(~np.isnan(states).all(axis=1)) :] for states in log.epochs]
-    epochs = [states for states in epochs if len(states) > 1][: min(_MOST_EPOCHS, max(rows // 8, 1))]
+    epochs = [states for states in epochs if len(states) > 1][: min(_MAX_EPOCHS, max(rows // 8, 1))]
     horizon = min(int(1.5 * log.round[lively].max()) + 5, max(rows // max(len(epochs), 1), 2), 1000)
     return [states[:horizon] for states in epochs if np.count_nonzero(~np.isnan(states[:horizon])) > log.n]
 
@@ -95,11 +102,11 @@ def _steadied(replay: Replay, values: int, floor: float) -> Replay:
 
 def _descend(replay: Replay, values: int, floor: float, *, grow: bool) -> Replay:
     damping, work, stalls = 1.0, 0.0, 0
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         candidates = _candidates(replay) if grow else replay.W > 0
         p = int(candidates.sum())
         work += (values + 10 * p) * p**2
-        if work > _MOST_WORK or replay.squares <= values * (ARITHMETIC / 8) ** 2:
+        if work > _MAX_WORK or replay.squares <= values * (ARITHMETIC / 8) ** 2:
             break
         R, b = replay.linearised(candidates)
         negligible = max(replay.squares / values, floor**2)  # a gain that one more parameter gets by chance
@@ -121,10 +128,10 @@ def _descend(replay: Replay, values: int, floor: float, *, grow: bool) -> Replay
 def _candidates(replay: Replay) -> Mask:
     """All pairs in a small network; else the present weights and the most promising absent ones."""
     n = len(replay.W)
-    if n * n <= _MOST_WEIGHTS // 4:
+    if n * n <= _MAX_WEIGHTS // 4:
         return np.ones((n, n), dtype=bool)
     present = replay.W > 0
-    extra = int(np.clip((_MOST_WEIGHTS - present.sum()) // n, 1, 4))
+    extra = int(np.clip((_MAX_WEIGHTS - present.sum()) // n, 1, 4))
     promising = np.argsort(np.where(present, np.inf, -replay.descent()), axis=1)[:, :extra]
     np.put_along_axis(present, promising, True, axis=1)
     return present

@@ -6,7 +6,7 @@ can tell the result from the matrix that ran, so the data never picks this estim
 
 import numpy as np
 
-from topoveil_eavesdropper.estimate import Estimate
+from topoveil_eavesdropper.estimation.estimate import Estimate
 
 
 def unscale(seen: Estimate) -> Estimate | None:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from topoveil.network import Network
-from topoveil.spectra import slowdown, stationary
-from topoveil_lab.record import Record
+from topoveil.model.network import Network
+from topoveil.model.spectra import slowdown, stationary
+from topoveil_lab.audit.record import Record
 
 
 @dataclass(frozen=True)

@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 
 from topoveil.errors import InputError
-from topoveil.network import Network
-from topoveil.trace import Trace
+from topoveil.model.network import Network
+from topoveil.model.trace import Trace
 from topoveil.wording import listed
-from topoveil_eavesdropper.analysis import MOST_NODES, Findings, analyse
-from topoveil_eavesdropper.confidence import Confidence, confidence_in
-from topoveil_eavesdropper.estimate import Estimate
+from topoveil_eavesdropper.analysis import MAX_NODES, AttackResults, analyse
+from topoveil_eavesdropper.estimation.confidence import Confidence, confidence_in
+from topoveil_eavesdropper.estimation.estimate import Estimate
 from topoveil_lab.audit.results import Truth
 from topoveil_lab.audit.text import SCORE_HEADER, WIDTH, score_row
 
 
 @dataclass(frozen=True, eq=False)
 class AttackedLog:
-    findings: Findings  # with the columns taken for the whole network
+    findings: AttackResults  # with the columns taken for the whole network
     estimate: Estimate
     confidence: Confidence
-    partial: Findings | None  # with the user's bound, if the log lacks nodes
+    partial: AttackResults | None  # with the user's bound, if the log lacks nodes
 
     def summary(self, network: Network | None = None) -> dict[str, Any]:
         names, sure = self.findings.names, self.confidence
@@ -55,9 +55,9 @@ class AttackedLog:
 
 def attack_log(trace: Trace, bound: int | None = None) -> AttackedLog:
     n = len(trace.names)
-    if not 2 <= n <= MOST_NODES:
+    if not 2 <= n <= MAX_NODES:
         raise InputError(
-            f"the log has {n} column(s) of states, and weights are estimated for 2 to {MOST_NODES} nodes; "
+            f"the log has {n} column(s) of states, and weights are estimated for 2 to {MAX_NODES} nodes; "
             "it needs a column a node and a row a step"
         )
     if bound is not None and bound < n:

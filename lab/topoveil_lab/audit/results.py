@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from topoveil.network import Array, Network
-from topoveil_eavesdropper.analysis import MOST_NODES, Findings
-from topoveil_eavesdropper.estimate import Estimate
+from topoveil.model.network import Array, Network
+from topoveil_eavesdropper.analysis import MAX_NODES, AttackResults
+from topoveil_eavesdropper.estimation.estimate import Estimate
 from topoveil_lab.audit.scores import Scores, Spectrum, eigenvalue_scores, guess_scores, score, spectrum
 
 CONFIGURED, WORST_CASE = "configured", "worst case"
@@ -16,7 +16,7 @@ ALL_SPECTRA_NODES = 300  # beyond, only the subspace attack and W + K itself get
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class ScoredAttack:
     watcher: str
     attack: str
     scores: Scores
@@ -35,13 +35,13 @@ class Result:
         }
 
 
-def strongest(results: list[Result]) -> Result | None:
+def strongest(results: list[ScoredAttack]) -> ScoredAttack | None:
     """The attack that gets the edges best and, among equals, the weights."""
     scored = [result for result in results if result.scores.er1 is not None]
     return min(scored, key=_weakness, default=None)
 
 
-def _weakness(result: Result) -> tuple[float, float, bool]:
+def _weakness(result: ScoredAttack) -> tuple[float, float, bool]:
     """Errors that agree to three digits are equal, and then the watcher's own choice stands."""
     return -result.scores.f1, float(f"{max(result.scores.er1 or 0, 1e-12):.2e}"), not result.chosen
 
@@ -56,7 +56,7 @@ class Truth:
 
     @cached_property
     def spectrum(self) -> Spectrum | None:
-        return spectrum(self.W) if self.network.n <= MOST_NODES else None
+        return spectrum(self.W) if self.network.n <= MAX_NODES else None
 
     @cached_property
     def guess(self) -> Scores:
@@ -65,7 +65,7 @@ class Truth:
     def of_estimate(self, estimate: Estimate, names: tuple[str, ...]) -> Scores:
         """Rows that the estimate does not speak of are scored as the guess with no data, claiming no edge."""
         n = self.network.n
-        if n > MOST_NODES:
+        if n > MAX_NODES:
             return Scores()
         W, edges = estimate.W, estimate.edges
         if names != self.network.names or estimate.rows is not None:
@@ -84,11 +84,11 @@ class Truth:
         error, found = eigenvalue_scores(eigenvalues, self.spectrum)
         return Scores(eigenvalue_error=error, eigenvalues_recovered=found)
 
-    def results(self, watcher: str, findings: Findings, control: Findings) -> list[Result]:
+    def results(self, watcher: str, findings: AttackResults, control: AttackResults) -> list[ScoredAttack]:
         """An attack on noise or on a switch is the sparse attack where there is neither, as in a control."""
         plain = {found.attack: self.of_estimate(found, control.names) for found in control.estimates}
         return [
-            Result(
+            ScoredAttack(
                 watcher,
                 found.attack,
                 plain[found.attack] if findings is control else self.of_estimate(found, findings.names),
@@ -99,6 +99,6 @@ class Truth:
             for found in findings.estimates
         ]
 
-    def subspace_result(self, watcher: str, findings: Findings, control: Findings) -> Result:
+    def subspace_result(self, watcher: str, findings: AttackResults, control: AttackResults) -> ScoredAttack:
         ours, theirs = (self.of_spectrum(each.subspace.eigenvalues) for each in (findings, control))
-        return Result(watcher, "subspace", ours, theirs)
+        return ScoredAttack(watcher, "subspace", ours, theirs)

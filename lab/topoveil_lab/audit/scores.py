@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 
-from topoveil.network import Array
-from topoveil.spectra import Matrix
+from topoveil.model.network import Array
+from topoveil.model.spectra import Matrix
 
 Spectrum: TypeAlias = NDArray[np.complex128]
 Claim: TypeAlias = NDArray[np.bool_] | csr_array

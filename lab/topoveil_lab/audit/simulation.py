@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from topoveil.network import Array, Network
-from topoveil.trace import Trace
-from topoveil_lab.record import Record
+from topoveil.model.network import Array, Network
+from topoveil.model.trace import Trace
+from topoveil_lab.audit.record import Record
 
 _ROUNDS = 2  # the first updates of an epoch tell the most, and the lagged estimator needs two
 _DENSE_NODES = 200

@@ -9,16 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from topoveil.network import Array
-from topoveil_eavesdropper.analysis import MOST_NODES, Findings, analyse, finite
+from topoveil.model.network import Array
+from topoveil_eavesdropper.analysis import MAX_NODES, AttackResults, analyse, finite
 from topoveil_eavesdropper.log import affordable
 from topoveil_lab.audit.costs import Costs, costs_of
-from topoveil_lab.audit.results import ALL_SPECTRA_NODES, CONFIGURED, WORST_CASE, Result, Truth, strongest
+from topoveil_lab.audit.record import Record
+from topoveil_lab.audit.results import (
+    ALL_SPECTRA_NODES,
+    CONFIGURED,
+    WORST_CASE,
+    ScoredAttack,
+    Truth,
+    strongest,
+)
 from topoveil_lab.audit.scores import Scores, spectrum
 from topoveil_lab.audit.simulation import control_trace
 from topoveil_lab.audit.text import headline
 from topoveil_lab.audit.worst_case import worst_case, worst_case_epochs
-from topoveil_lab.record import Record
 
 Edges = frozenset[tuple[int, int]]  # pairs (listener, sender)
 BROKEN = 0.95  # the precision and recall from which a control counts as broken
@@ -29,16 +36,16 @@ _TRUSTED = 0.5  # an attack that is wrong more often than this only guesses, wha
 class Audit:
     record: Record
     costs: Costs
-    findings: Findings  # of the eavesdropper as configured
-    control_findings: Findings  # of the same eavesdropper on plain W
-    results: tuple[Result, ...]
+    findings: AttackResults  # of the eavesdropper as configured
+    control_findings: AttackResults  # of the same eavesdropper on plain W
+    results: tuple[ScoredAttack, ...]
     truth: Truth
 
     @property
     def guess(self) -> Scores:
         return self.truth.guess
 
-    def strongest(self, watcher: str = WORST_CASE) -> Result | None:
+    def strongest(self, watcher: str = WORST_CASE) -> ScoredAttack | None:
         return strongest([result for result in self.results if result.watcher == watcher])
 
     @property
@@ -97,7 +104,7 @@ class Audit:
         if self.record.plain_rounds:
             return "the election ran unprotected, so the attack's failure on it proves nothing"
         if not result:
-            return f"the attacks are run on up to {MOST_NODES} nodes"
+            return f"the attacks are run on up to {MAX_NODES} nodes"
         controls = [result.control for result in self.results if result.watcher == WORST_CASE]
         if not any(min(control.precision or 0, control.recall or 0) >= BROKEN for control in controls):
             return "the attacks fail on the unprotected control too"
@@ -107,9 +114,9 @@ class Audit:
     def skipped(self) -> tuple[str, ...]:
         n = self.record.network.n
         notes = list(self.findings.skipped)
-        if n > MOST_NODES:
+        if n > MAX_NODES:
             notes.append(
-                f"above {MOST_NODES} nodes no worst-case attack is run and no eigenvalue is scored; "
+                f"above {MAX_NODES} nodes no worst-case attack is run and no eigenvalue is scored; "
                 "every edge of W + K is taken as exposed"
             )
         elif n > ALL_SPECTRA_NODES:

@@ -7,22 +7,22 @@ Whatever its attacks happen to miss, no edge of W + K is ever credited as hidden
 import numpy as np
 
 from topoveil import designs
-from topoveil_eavesdropper.analysis import MOST_NODES, analyse
+from topoveil_eavesdropper.analysis import MAX_NODES, analyse
 from topoveil_eavesdropper.attacks.sparse import sparse_estimate
-from topoveil_eavesdropper.confidence import DECIDED, doubts
-from topoveil_eavesdropper.estimate import Estimate
+from topoveil_eavesdropper.estimation.confidence import DECIDED, doubts
+from topoveil_eavesdropper.estimation.estimate import Estimate
 from topoveil_eavesdropper.log import Log
-from topoveil_lab.audit.results import WORST_CASE, Result, Truth
+from topoveil_lab.audit.record import Record
+from topoveil_lab.audit.results import WORST_CASE, ScoredAttack, Truth
 from topoveil_lab.audit.simulation import election_trace, patient_epochs, patient_trace
-from topoveil_lab.record import Record
 
 
 def worst_case_epochs(record: Record) -> int:
     n = record.network.n
-    return patient_epochs(n, record.design in designs.NOISY) if n <= MOST_NODES else 0
+    return patient_epochs(n, record.design in designs.NOISY) if n <= MAX_NODES else 0
 
 
-def worst_case(record: Record, truth: Truth) -> list[Result]:
+def worst_case(record: Record, truth: Truth) -> list[ScoredAttack]:
     """Empty where the network is too large to attack."""
     n, epochs = record.network.n, worst_case_epochs(record)
     if not epochs:
@@ -38,8 +38,12 @@ def worst_case(record: Record, truth: Truth) -> list[Result]:
         combined = _combine(election, findings.best)
         plain = next(result.control for result in results if result.chosen)
         results += [
-            Result(WORST_CASE, election.attack, scores, scores, election),  # the election is unprotected
-            Result(WORST_CASE, combined.attack, truth.of_estimate(combined, findings.names), plain, combined),
+            ScoredAttack(
+                WORST_CASE, election.attack, scores, scores, election
+            ),  # the election is unprotected
+            ScoredAttack(
+                WORST_CASE, combined.attack, truth.of_estimate(combined, findings.names), plain, combined
+            ),
         ]
     return results
 

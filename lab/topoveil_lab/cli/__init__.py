@@ -47,10 +47,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"topoveil {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, job in COMMANDS.items():
-        try:
-            module = import_module(f"{__name__}.{name}")
-        except ModuleNotFoundError:
-            continue
+        module = import_module(f"{__name__}.{name}")
         command = commands.add_parser(
             name, help=job, description=f"{job[0].upper()}{job[1:]}.", formatter_class=layout
         )

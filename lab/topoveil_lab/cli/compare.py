@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING
 from topoveil import designs
 from topoveil_lab.cli.network_options import add_network_options, network_flags, read_options
 from topoveil_lab.cli.run_options import NETWORK_HELP
-from topoveil_lab.compare.settings import BUDGETED, BUDGETS, SEEDS, Settings
+from topoveil_lab.compare.settings import BUDGETED, BUDGETS, SEEDS, ComparisonSettings
 from topoveil_lab.options import Options
 
 if TYPE_CHECKING:
     from topoveil_lab.compare.trials import Trial
 
-_MOST_WORKERS = 8  # by default: each takes some 100 MB
+_MAX_WORKERS = 8  # by default: each takes some 100 MB
 EXAMPLES = """It writes the table (compare.csv, .json and .html), every run's figures (trials.csv),
 and the curve of privacy against cost (tradeoff.png and .pdf). On the example it also
 redraws the paper's experiments.
@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("network", nargs="?", metavar="NETWORK", help=f"{NETWORK_HELP} (default: the 8-node example)")
     add("--out", type=Path, metavar="DIR", help="the folder to write (default: a new one under runs/)")
     add("--json", action="store_true", help="print the comparison as one JSON object")
-    add("--workers", type=int, metavar="N", help=f"processes (default: one a core, up to {_MOST_WORKERS})")
+    add("--workers", type=int, metavar="N", help=f"processes (default: one a core, up to {_MAX_WORKERS})")
     add = parser.add_argument_group("what is compared").add_argument
     add(
         "--designs",
@@ -81,15 +81,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     options = Options(max_slowdown=args.max_slowdown, observe=args.observe, epochs=args.epochs)
-    settings = Settings.of(options, args.designs, args.budgets, args.seeds)
+    settings = ComparisonSettings.of(options, args.designs, args.budgets, args.seeds)
 
     from topoveil.files.networks import load_network
     from topoveil.files.values import read_values
+    from topoveil.wording import say
     from topoveil_lab.compare.comparison import Comparison, compare
     from topoveil_lab.compare.folder import FILES, write_comparison
-    from topoveil_lab.narration import say
     from topoveil_lab.report.markup import shell_line
-    from topoveil_lab.run_folder import claim
+    from topoveil_lab.results.run_folder import claim
 
     network = load_network(args.network, read_options(args))
     values = read_values(args.values, network.names) if args.values else None
@@ -144,7 +144,7 @@ class _Progress:
 
 def _cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_WORKERS)
+    return min(cores or 1, _MAX_WORKERS)
 
 
 def _names(text: str) -> tuple[str, ...]:

@@ -99,9 +99,9 @@ def _write(args: argparse.Namespace) -> None:
 
     from topoveil.files.networks import load_network
     from topoveil.files.values import read_values
-    from topoveil_lab.deploy.description import Description
     from topoveil_lab.deploy.folder import check_unused
     from topoveil_lab.deploy.targets import deploy
+    from topoveil_lab.provisioning.description import Description
 
     check_unused(args.out)
     network = load_network(args.network, read_options(args))
@@ -113,9 +113,9 @@ def _write(args: argparse.Namespace) -> None:
 
 
 def _build(offline: bool) -> None:
-    from topoveil_lab.deploy import images
-    from topoveil_lab.deploy.context import image_name
-    from topoveil_lab.deploy.offline import prepare
+    from topoveil_lab.provisioning import images
+    from topoveil_lab.provisioning.context import image_name
+    from topoveil_lab.provisioning.offline import prepare
 
     with images.connect() as engine, images.engine_errors():
         if offline:

@@ -50,10 +50,10 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _facts(args: argparse.Namespace) -> dict[str, Any]:
-    from topoveil.connectivity import largest_component, period
     from topoveil.files.networks import read_graph
-    from topoveil.spectra import convergence_rate, rounds_to_converge
-    from topoveil.weights import weigh
+    from topoveil.model.connectivity import largest_component, period
+    from topoveil.model.spectra import convergence_rate, rounds_to_converge
+    from topoveil.model.weights import weigh
 
     options = read_options(args)
     graph = read_graph(args.network, options)

@@ -20,10 +20,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from topoveil_lab.conclusion import result_text, write_report
-    from topoveil_lab.narration import say
-    from topoveil_lab.run_folder import write_summary
-    from topoveil_lab.saved_runs import read_run
+    from topoveil.wording import say
+    from topoveil_lab.report.write_results import result_text, write_report
+    from topoveil_lab.results.run_folder import write_summary
+    from topoveil_lab.results.saved_runs import read_run
 
     run = read_run(args.folder)
     summary = run.summary()

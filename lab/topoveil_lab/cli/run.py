@@ -65,11 +65,11 @@ def execute(args: argparse.Namespace) -> int:
 
     from topoveil.files.networks import load_network
     from topoveil.files.values import read_values
-    from topoveil_lab import run_folder
-    from topoveil_lab.conclusion import conclude, result_text
-    from topoveil_lab.narration import Narrator
-    from topoveil_lab.plan import make_plan
-    from topoveil_lab.runs import perform
+    from topoveil_lab.planning.plan import make_plan
+    from topoveil_lab.report.write_results import result_text, write_results
+    from topoveil_lab.results import run_folder
+    from topoveil_lab.results.runs import perform
+    from topoveil_lab.runtimes.progress import ProgressPrinter
 
     network = load_network(args.network, read_options(args))
     values = read_values(args.values, network.names) if args.values else None
@@ -80,10 +80,10 @@ def execute(args: argparse.Namespace) -> int:
     ]
     with run_folder.claim(args.out) as folder:
         plan = make_plan(network, options, values)
-        narrator = Narrator(plan)
+        narrator = ProgressPrinter(plan)
         narrator.begin()
         run = perform(plan, narrator, inputs)
-        summary = conclude(folder, run)
+        summary = write_results(folder, run)
     if args.json:
         print(json.dumps(summary, allow_nan=False))
     elif not run.error:

@@ -9,15 +9,33 @@ from topoveil_lab.options import LOSS_POLICIES, Options
 NETWORK_HELP = "a graph or matrix file, or a generator such as ring:20"
 
 
+def add_plugin_option(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--plugin",
+        dest="plugins",
+        action="append",
+        default=[],
+        metavar="FILE.py",
+        help="load a Python file that registers designs or attacks; may repeat",
+    )
+
+
 def add_design_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the protection")
     group.add_argument(
         "--design",
         type=str.lower,
-        choices=designs.ALL,
         default=designs.DEFAULT,
         metavar="NAME",
-        help=f"{', '.join(designs.ALL)} (default: %(default)s)",
+        help=f"{', '.join(designs.ALL)}, or a plug-in's (default: %(default)s)",
+    )
+    add_plugin_option(group)
+    group.add_argument(
+        "--pace",
+        type=float,
+        default=Options.pace,
+        metavar="A",
+        help="for relay: the share of the way to the result that a state moves each round (default: 0.5)",
     )
     group.add_argument(
         "--budget",
@@ -49,6 +67,9 @@ def add_schedule_options(parser: argparse.ArgumentParser) -> None:
         help="CSV, a row a node: its name, then a value for each epoch (default: seeded, in -100..100)",
     )
     group.add_argument(
+        "--components", metavar="X,Y", help="agree on vectors with these components (default: one number)"
+    )
+    group.add_argument(
         "--epochs", type=int, metavar="E", help="how many (default: as the values say, else 1)"
     )
     group.add_argument(
@@ -78,12 +99,12 @@ def add_schedule_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--on-loss",
         choices=LOSS_POLICIES,
-        default="stop",
-        help="when a node is lost for good (default: stop)",
+        help="when a node falls silent: stop the run, continue without it, wait for it without end, or, "
+        "under relay, heal: agree among those present (default: stop; heal under relay)",
     )
 
 
 def options_of(args: argparse.Namespace) -> Options:
     """A flag that the command lacks keeps its default."""
     given = vars(args)
-    return Options(**{field.name: given[field.name] for field in fields(Options) if field.name in given})
+    return Options.of(**{field.name: given[field.name] for field in fields(Options) if field.name in given})

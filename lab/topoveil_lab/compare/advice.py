@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from topoveil_lab.compare.rows import Row
+from topoveil_lab.compare.rows import DesignRow
 
 _BLURRED = 0.1  # the least Er2 that counts as protecting the weights
 
 
 @dataclass(frozen=True)
 class Advice:
-    choice: Row | None
+    choice: DesignRow | None
     reasons: tuple[str, ...]  # whole sentences; the first is the recommendation
 
 
-def advise(rows: Sequence[Row], edges: int, max_slowdown: float) -> Advice:
+def advise(rows: Sequence[DesignRow], edges: int, max_slowdown: float) -> Advice:
     sound = [row for row in rows if not row.problem and not row.stall_hidden_found]
     fitting = [row for row in sound if row.exact and (row.slowdown_most or 0) <= max_slowdown * (1 + 1e-9)]
     terms = f"keep the exact value within a slowdown of {max_slowdown:g}"
@@ -45,7 +45,7 @@ def advise(rows: Sequence[Row], edges: int, max_slowdown: float) -> Advice:
     return Advice(choice, tuple(reasons))
 
 
-def _most_hidden(rows: Sequence[Row]) -> Row | None:
+def _most_hidden(rows: Sequence[DesignRow]) -> DesignRow | None:
     """Among equals, one that needs no coordinator, and then the fastest."""
     credited = [row for row in rows if row.verdict == "partly-hidden"]
     return min(
@@ -53,12 +53,12 @@ def _most_hidden(rows: Sequence[Row]) -> Row | None:
     )
 
 
-def _gain(row: Row, edges: int) -> str:
+def _gain(row: DesignRow, edges: int) -> str:
     speed = "" if row.slowdown is None else f" for {row.slowdown:.3g} times the rounds"
     return f"hides {row.hidden_edges:,} of the {edges:,} edges{speed}"
 
 
-def _without_coordinator(fitting: Sequence[Row], edges: int) -> str:
+def _without_coordinator(fitting: Sequence[DesignRow], edges: int) -> str:
     needs = "It needs a coordinator that knows all of W"
     if local := _most_hidden([row for row in fitting if not row.coordinator]):
         return f"{needs}; without one, use {local.label}, which {_gain(local, edges)}."

@@ -11,18 +11,18 @@ from typing import Any
 
 from topoveil import __version__
 from topoveil.errors import InputError
-from topoveil.network import Array, Network
+from topoveil.model.network import Array, Network
 from topoveil.wording import counted
 from topoveil_lab.audit.text import WIDTH
 from topoveil_lab.compare.advice import Advice, advise
 from topoveil_lab.compare.claims import claims
 from topoveil_lab.compare.experiments import Experiments, reproduce
 from topoveil_lab.compare.pool import finish
-from topoveil_lab.compare.rows import HEADER, KEY, Row, remarks, rows_of
-from topoveil_lab.compare.settings import Settings
+from topoveil_lab.compare.rows import HEADER, KEY, DesignRow, remarks, rows_of
+from topoveil_lab.compare.settings import ComparisonSettings
 from topoveil_lab.compare.trials import Trial, try_design
 from topoveil_lab.options import Options
-from topoveil_lab.plan import is_example, make_plan
+from topoveil_lab.planning.plan import is_example, make_plan
 
 FORMAT = 1
 
@@ -30,13 +30,13 @@ FORMAT = 1
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     network: Network
-    settings: Settings
+    settings: ComparisonSettings
     trials: tuple[Trial, ...]
     experiments: Experiments | None = None  # the paper's, on the example only
     inputs: Sequence[str] | None = None  # the arguments that name the network and the values, if any do
 
     @cached_property
-    def rows(self) -> tuple[Row, ...]:
+    def rows(self) -> tuple[DesignRow, ...]:
         return rows_of(self.trials)
 
     @cached_property
@@ -91,7 +91,7 @@ class Comparison:
     def save(self, folder: str | os.PathLike[str] | None = None) -> Path:
         """Write the tables, the figures and the page. It never overwrites a comparison."""
         from topoveil_lab.compare.folder import FILES, write_comparison
-        from topoveil_lab.run_folder import claim
+        from topoveil_lab.results.run_folder import claim
 
         with claim(None if folder is None else Path(folder), FILES) as out:
             write_comparison(out, self)
@@ -114,7 +114,7 @@ class Comparison:
 
 def compare(
     network: Network,
-    settings: Settings,
+    settings: ComparisonSettings,
     values: Array | None = None,
     workers: int = 1,
     progress: Callable[[Trial], None] = lambda trial: None,

@@ -11,15 +11,15 @@ from functools import cached_property
 import numpy as np
 
 from topoveil.example import EXAMPLE_VALUES, example_network
-from topoveil.network import Array
-from topoveil.spectra import stationary
-from topoveil.trace import Trace
+from topoveil.model.network import Array
+from topoveil.model.spectra import stationary
+from topoveil.model.trace import Trace
 from topoveil_eavesdropper.attacks.sparse import sparse_estimate
 from topoveil_eavesdropper.log import Log
 from topoveil_lab.audit import er1, er2
 from topoveil_lab.compare.trials import simulated
 from topoveil_lab.options import Options
-from topoveil_lab.plan import make_plan
+from topoveil_lab.planning.plan import make_plan
 
 SHOWN_BUDGETS = (0.0, 0.4, 0.8, 1.2, 1.6, 2.0)
 SHORT, LONG, NOISY_RUNS = 60, 2000, 50  # rounds against M1 and M2; rounds and runs against M3 and M4

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator
 
 from topoveil import designs
-from topoveil_lab.compare.rows import EXACT, Row
+from topoveil_lab.compare.rows import EXACT, DesignRow
 
 BLUE, RED, GREEN, ORANGE, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#566070"
 _LOOKS = dict(
@@ -23,7 +23,7 @@ _LOOKS = dict(
         strict=True,
     )
 )
-Measure = Callable[[Row], float | None]
+Measure = Callable[[DesignRow], float | None]
 
 
 def tidy(axes: Axes, x_label: str, y_label: str) -> None:
@@ -37,7 +37,7 @@ def tidy(axes: Axes, x_label: str, y_label: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def tradeoff(rows: Sequence[Row], edges: int, choice: Row | None) -> Figure:
+def tradeoff(rows: Sequence[DesignRow], edges: int, choice: DesignRow | None) -> Figure:
     figure = Figure(figsize=(10.5, 7), layout="constrained")
     grid = figure.subplots(2, 2, sharex="col", sharey="row")
     privacy: dict[str, Measure] = {
@@ -61,7 +61,9 @@ def tradeoff(rows: Sequence[Row], edges: int, choice: Row | None) -> Figure:
     return figure
 
 
-def _panel(axes: Axes, rows: Sequence[Row], x: Measure, y: Measure, choice: Row | None) -> dict[str, Line2D]:
+def _panel(
+    axes: Axes, rows: Sequence[DesignRow], x: Measure, y: Measure, choice: DesignRow | None
+) -> dict[str, Line2D]:
     keys = {}
     for design in dict.fromkeys(row.design for row in rows):
         own = [row for row in rows if row.design == design]

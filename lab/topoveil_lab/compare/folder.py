@@ -23,7 +23,7 @@ from topoveil_lab.report.markup import (
     table,
     tag,
 )
-from topoveil_lab.run_folder import write_whole, writing_in
+from topoveil_lab.results.run_folder import write_whole, writing_in
 
 if TYPE_CHECKING:
     from topoveil_lab.compare.comparison import Comparison

@@ -38,7 +38,7 @@ KEY = {
 
 
 @dataclass(frozen=True)
-class Row:
+class DesignRow:
     design: str
     budget: float | None
     coordinator: bool
@@ -84,14 +84,14 @@ class Row:
         ]
 
 
-def rows_of(trials: Iterable[Trial]) -> tuple[Row, ...]:
+def rows_of(trials: Iterable[Trial]) -> tuple[DesignRow, ...]:
     groups: dict[tuple[str, float | None], list[Trial]] = {}
     for trial in trials:
         groups.setdefault((trial.design, trial.budget), []).append(trial)
     return tuple(map(_row, groups.values()))
 
 
-def _row(trials: list[Trial]) -> Row:
+def _row(trials: list[Trial]) -> DesignRow:
     def over_seeds(how: Any, figure: str) -> Any:
         found = [value for trial in trials if (value := getattr(trial, figure)) is not None]
         return how(found) if found else None
@@ -99,7 +99,7 @@ def _row(trials: list[Trial]) -> Row:
     verdicts = {trial.verdict for trial in trials}
     worst = next((v for v in ("exposed", "inconclusive", "partly-hidden") if v in verdicts), "impossible")
     counts = ("hidden_edges", "eigenvalues_exposed", "rank", "setup_rounds")
-    return Row(
+    return DesignRow(
         design=trials[0].design,
         budget=trials[0].budget,
         coordinator=trials[0].design in BY_COORDINATOR,
@@ -117,9 +117,9 @@ def _row(trials: list[Trial]) -> Row:
     )
 
 
-def remarks(rows: Sequence[Row]) -> list[str]:
+def remarks(rows: Sequence[DesignRow]) -> list[str]:
     """What the table has no room for. Budgets that fail for one reason share a remark."""
-    reasons: dict[tuple[str, str, bool], list[Row]] = {}
+    reasons: dict[tuple[str, str, bool], list[DesignRow]] = {}
     for row in rows:
         if row.problem:
             reasons.setdefault((row.design, row.problem, row.seeds > 0), []).append(row)
@@ -134,7 +134,7 @@ def remarks(rows: Sequence[Row]) -> list[str]:
     return lines
 
 
-def as_csv(records: Sequence[Row] | Sequence[Trial]) -> str:
+def as_csv(records: Sequence[DesignRow] | Sequence[Trial]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(asdict(records[0]))

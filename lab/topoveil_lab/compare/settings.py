@@ -10,11 +10,11 @@ from topoveil_lab.options import Options
 BUDGETED = ("paper", "beacon", "balanced", "laplacian")  # the designs that --budget steers
 BUDGETS = (0.5, 1.0, 1.5, 2.0)
 SEEDS = 3
-_MOST_SEEDS = 10_000
+_MAX_SEEDS = 10_000
 
 
 @dataclass(frozen=True)
-class Settings:
+class ComparisonSettings:
     options: Options  # what all runs share
     designs: tuple[str, ...]
     budgets: tuple[float, ...]
@@ -23,7 +23,7 @@ class Settings:
     @classmethod
     def of(
         cls, options: Options, designs: Sequence[str], budgets: Iterable[float], seeds: int | Iterable[int]
-    ) -> "Settings":
+    ) -> "ComparisonSettings":
         """`seeds` is a list, or how many, counting from 1."""
         names = [designs] if isinstance(designs, str) else list(designs)
         if not names or not set(names) <= set(ALL):
@@ -33,9 +33,9 @@ class Settings:
         if not sizes or not all(0 <= budget <= 2 for budget in sizes):
             raise InputError(f"--budgets must be numbers from 0 to 2, such as 0.5,1,2, not {sizes}.")
         if not isinstance(seeds, Iterable):
-            if not 1 <= seeds <= _MOST_SEEDS:
+            if not 1 <= seeds <= _MAX_SEEDS:
                 raise InputError(
-                    f"--seeds counts from 1 to {_MOST_SEEDS}, not {seeds}. For that one seed, add a comma."
+                    f"--seeds counts from 1 to {_MAX_SEEDS}, not {seeds}. For that one seed, add a comma."
                 )
             seeds = range(1, seeds + 1)
         chosen = tuple(dict.fromkeys(map(int, seeds)))

@@ -3,19 +3,19 @@
 from dataclasses import dataclass, replace
 
 from topoveil.errors import TopoveilError
-from topoveil.network import Array, Network
-from topoveil.spectra import stationary
-from topoveil.trace import Trace
+from topoveil.model.network import Array, Network
+from topoveil.model.spectra import stationary
+from topoveil.model.trace import Trace
+from topoveil_lab.audit.record import Record
 from topoveil_lab.compare.settings import BUDGETED
 from topoveil_lab.options import Options
-from topoveil_lab.plan import Plan, make_plan
-from topoveil_lab.record import Record
+from topoveil_lab.planning.plan import Plan, make_plan
 from topoveil_lab.report.tables import least_error
-from topoveil_lab.runs import perform
+from topoveil_lab.results.runs import perform
 from topoveil_lab.runtimes import sim
 from topoveil_lab.runtimes.outcome import Interrupted
 
-MOST_STATES = 40_000  # of an epoch; a design that is slower to agree is cut short there
+MAX_STATES = 40_000  # of an epoch; a design that is slower to agree is cut short there
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def try_design(network: Network, options: Options, values: Array | None) -> Tria
         plan = make_plan(network, options, values)
     except TopoveilError as error:
         return replace(trial, problem=str(error))
-    rounds = options.rounds or min(plan.rounds, max(MOST_STATES // network.n, plan.plain_rounds + 100))
+    rounds = options.rounds or min(plan.rounds, max(MAX_STATES // network.n, plan.plain_rounds + 100))
     run = perform(replace(plan, rounds=rounds))
     if isinstance(run.error, Interrupted):
         raise KeyboardInterrupt

@@ -1,12 +1,12 @@
 """A deployment for Docker Compose 1.29 or v2, on one host. The Compose file holds no secret and no edge."""
 
 from topoveil import designs
-from topoveil_lab.deploy.context import TARGETS, build_context, default_base, image_name
-from topoveil_lab.deploy.description import FILE, FORMAT, Description, encode
-from topoveil_lab.deploy.services import service_names
 from topoveil_lab.deploy.settings import OPTIONS, variable
 from topoveil_lab.deploy.yaml_text import HEALTHY, RECORDER, file_check, port_check, quoted
 from topoveil_lab.options import Options
+from topoveil_lab.provisioning.context import TARGETS, build_context, default_base, image_name
+from topoveil_lab.provisioning.description import FILE, FORMAT, Description, encode
+from topoveil_lab.provisioning.services import service_names
 
 _TEMPLATE = """\
 # {n} nodes, a broker, an eavesdropper and a recorder. Written by `topoveil deploy`.

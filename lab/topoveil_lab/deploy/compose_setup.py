@@ -23,17 +23,17 @@ from topoveil.example import example_network
 from topoveil.processes import raise_open_files
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, ROLES, Topics, label
 from topoveil.transport.config import check_format
-from topoveil.wording import counted, listed
+from topoveil.wording import counted, listed, say
 from topoveil_broker.access import Access
 from topoveil_coordinator.service import keep_design, load_or_design
-from topoveil_lab.deploy import attendant, shares
-from topoveil_lab.deploy.description import FORMAT, Description, encode, read_description
-from topoveil_lab.deploy.services import service_names
 from topoveil_lab.deploy.settings import in_variables, with_environment
 from topoveil_lab.deploy.volumes import Volume, deliver, empty
-from topoveil_lab.narration import say
 from topoveil_lab.options import Options
-from topoveil_lab.plan import Plan
+from topoveil_lab.planning.plan import Plan
+from topoveil_lab.provisioning import configs as shares
+from topoveil_lab.provisioning import entrypoint as attendant
+from topoveil_lab.provisioning.description import FORMAT, Description, encode, read_description
+from topoveil_lab.provisioning.services import service_names
 
 _OWN, _PARTIES, _HEARD = Path("/data"), Path("/parties"), Path("/heard")
 _PROJECT, _RUNS, _HEALTHY = Path("/project"), Path("/runs"), Path("/tmp/healthy")

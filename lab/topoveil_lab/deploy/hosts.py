@@ -9,10 +9,10 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from topoveil.errors import InputError
 from topoveil_broker.access import Access
-from topoveil_lab.deploy import shares
-from topoveil_lab.deploy.description import FILE, Description, encode
-from topoveil_lab.deploy.services import service_names
-from topoveil_lab.plan import Plan
+from topoveil_lab.planning.plan import Plan
+from topoveil_lab.provisioning import configs as shares
+from topoveil_lab.provisioning.description import FILE, Description, encode
+from topoveil_lab.provisioning.services import service_names
 
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
 SYSTEM = "system"  # in place of an authority's file: those that the node's system trusts

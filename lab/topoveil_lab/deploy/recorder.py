@@ -22,13 +22,15 @@ from topoveil.errors import InputError, RunError, exit_status_of
 from topoveil.processes import spawn, stop
 from topoveil.topics import Party
 from topoveil.transport.config import read_config
-from topoveil_lab import parties, run_folder
-from topoveil_lab.conclusion import conclude, result_text
-from topoveil_lab.deploy.shares import START_TIMEOUT, RecorderConfig
-from topoveil_lab.narration import Narrator, say
-from topoveil_lab.plan import Plan
-from topoveil_lab.runs import run_of
-from topoveil_lab.runtimes.supervisor import RealFleet, supervise
+from topoveil.wording import say
+from topoveil_lab.planning import parties
+from topoveil_lab.planning.plan import Plan
+from topoveil_lab.provisioning.configs import START_TIMEOUT, RecorderConfig
+from topoveil_lab.report.write_results import result_text, write_results
+from topoveil_lab.results import run_folder
+from topoveil_lab.results.runs import run_of
+from topoveil_lab.runtimes.progress import ProgressPrinter
+from topoveil_lab.runtimes.supervisor import SupervisedParties, supervise
 
 LISTENING, ENOUGH = "listening", "enough"  # files in the shared folder
 _ATTACK_SECONDS = 900
@@ -103,13 +105,13 @@ def _record(args: argparse.Namespace) -> None:
             fleet.eavesdropper = _start_eavesdropper(args.config, config.run, heard, stack.callback)
         fleet.await_eavesdropper()
         say(f"recording {plan.network.n} nodes; the eavesdropper is listening, so they may begin")
-        narrator = Narrator(plan)
-        outcome = supervise(plan, cast(RealFleet, fleet), narrator)
+        narrator = ProgressPrinter(plan)
+        outcome = supervise(plan, cast(SupervisedParties, fleet), narrator)
         outcome.recorder.end()
         narrator(outcome.recorder)
         run = run_of(plan, outcome, config.description.inputs)
         run.facts["deployment"] = config.target
-        conclude(folder, run)
+        write_results(folder, run)
     if run.error:
         raise run.error.with_note(f"What was recorded is in {folder}.")
     print(result_text(folder, run))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 
 from topoveil.errors import InputError
-from topoveil_lab.deploy.description import Description
+from topoveil_lab.provisioning.description import Description
 
 OPTIONS: dict[str, Callable[[str], object]] = {
     "design": str.lower,

@@ -3,12 +3,13 @@
 from topoveil.errors import InputError
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, Party
 from topoveil_broker.access import Access
-from topoveil_lab.deploy import shares, yaml_text
-from topoveil_lab.deploy.context import TARGETS, build_context, image_name
-from topoveil_lab.deploy.description import FILE, FORMAT, Description, encode
-from topoveil_lab.deploy.services import service_names
+from topoveil_lab.deploy import yaml_text
 from topoveil_lab.deploy.yaml_text import HEALTHY, file_check, port_check, quoted
-from topoveil_lab.plan import Plan
+from topoveil_lab.planning.plan import Plan
+from topoveil_lab.provisioning import configs as shares
+from topoveil_lab.provisioning.context import TARGETS, build_context, image_name
+from topoveil_lab.provisioning.description import FILE, FORMAT, Description, encode
+from topoveil_lab.provisioning.services import service_names
 
 _PORT = 8883
 _LARGEST_SECRET = 500 * 1024  # bytes: Swarm's limit

@@ -5,15 +5,14 @@ import secrets
 import shlex
 
 from topoveil.topics import Topics
-from topoveil.wording import shown
+from topoveil.wording import say, shown
 from topoveil_broker.access import Access
 from topoveil_lab.deploy import compose, hosts, swarm
-from topoveil_lab.deploy.description import Description
 from topoveil_lab.deploy.folder import write_deployment
-from topoveil_lab.deploy.services import service_names
-from topoveil_lab.deploy.shares import Site
-from topoveil_lab.narration import say
-from topoveil_lab.plan import Plan
+from topoveil_lab.planning.plan import Plan
+from topoveil_lab.provisioning.configs import Site
+from topoveil_lab.provisioning.description import Description
+from topoveil_lab.provisioning.services import service_names
 
 _OFFLINE = "If no image can be pulled here, first run: topoveil deploy --build-offline"
 _LISTED_NODES = 10

@@ -9,8 +9,8 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-from topoveil_lab.deploy import attendant
-from topoveil_lab.deploy.context import ACCOUNT
+from topoveil_lab.provisioning import entrypoint as attendant
+from topoveil_lab.provisioning.context import ACCOUNT
 
 
 class Volume:

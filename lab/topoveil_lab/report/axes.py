@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from topoveil.network import Array
+from topoveil.model.network import Array
 from topoveil_lab.report.markup import Markup, joined, tag
 
 Ticks = Sequence[tuple[float, str]]

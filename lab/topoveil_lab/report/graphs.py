@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from topoveil.network import Network
+from topoveil.model.network import Network
 from topoveil_lab.audit import Audit
 from topoveil_lab.report.axes import marks
 from topoveil_lab.report.layout import places
@@ -12,7 +12,7 @@ from topoveil_lab.report.markup import Markup, breadth, joined, legend, picture,
 
 _WIDTH, _HEIGHT = 520, 400
 _NAMED_NODES, _ARROWS = 60, 400
-_MOST_EDGES = 12_000  # more would be one blot
+_MAX_EDGES = 12_000  # more would be one blot
 _CLOSE_UP_NODES, _CLOSE_UP_EDGES = 16, 50
 Edges = Collection[tuple[int, int]]
 
@@ -35,11 +35,11 @@ def graphs(audit: Audit) -> Markup:
         )
     ]
     watched = set(audit.record.observed.names)
-    drawable = sum(map(len, kinds.values())) <= _MOST_EDGES
+    drawable = sum(map(len, kinds.values())) <= _MAX_EDGES
     if drawable:
         parts.append(_pair(network, range(network.n), kinds, watched, ""))
     else:
-        parts.append(tag("p.note", f"With over {_MOST_EDGES:,} edges, only a part of the network is drawn."))
+        parts.append(tag("p.note", f"With over {_MAX_EDGES:,} edges, only a part of the network is drawn."))
     if not _legible(network.n, kinds):
         nodes = _neighbourhood(network)
         parts.append(_pair(network, nodes, kinds, watched, f", near {short(network.names[nodes[0]], 16)}"))

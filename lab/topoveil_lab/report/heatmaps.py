@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from topoveil.network import Array, Network
-from topoveil.spectra import Matrix
+from topoveil.model.network import Array, Network
+from topoveil.model.spectra import Matrix
 from topoveil_lab.audit import Audit
 from topoveil_lab.report.axes import marks
 from topoveil_lab.report.markup import Markup, breadth, joined, legend, picture, png_address, short, tag

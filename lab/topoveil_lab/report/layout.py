@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
-from topoveil.network import Array
+from topoveil.model.network import Array
 
 _CIRCLE_NODES = 10
 _STRESS_NODES = 1000  # beyond, nothing of size n by n is made

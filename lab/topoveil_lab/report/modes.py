@@ -7,7 +7,7 @@ from topoveil_lab.report.axes import Axes, Scale, marks, round_numbers
 from topoveil_lab.report.markup import Markup, joined, legend, picture, stroke, tag
 
 _WIDTH, _HEIGHT, _BOTTOM = 520, 350, 306
-_MOST_MARKS = 120  # of singular values
+_MAX_MARKS = 120  # of singular values
 
 
 def modes(audit: Audit) -> Markup:
@@ -36,7 +36,7 @@ def _singular_values(audit: Audit) -> Markup:
     axes = Axes(
         Scale(0, count + 1, 66, _WIDTH - 16), Scale.decades(np.r_[ours, theirs, found.threshold], _BOTTOM, 10)
     )
-    step, size = -(-count // _MOST_MARKS), 3.0 if count <= 40 else 1.8
+    step, size = -(-count // _MAX_MARKS), 3.0 if count <= 40 else 1.8
     drawing = picture(
         "Singular values of the Hankel matrix",
         _WIDTH,

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from topoveil.network import Array, Network
-from topoveil.spectra import stationary
-from topoveil_lab.record import Record
+from topoveil.model.network import Array, Network
+from topoveil.model.spectra import stationary
+from topoveil_lab.audit.record import Record
 from topoveil_lab.report.axes import Axes, Scale, Ticks, round_numbers
 from topoveil_lab.report.markup import Markup, joined, legend, picture, short, stroke, tag
 

@@ -17,14 +17,19 @@ from pathlib import Path
 from topoveil.errors import InputError, RunError
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, Party, Topics
 from topoveil_broker.access import Access
-from topoveil_lab import parties
-from topoveil_lab.deploy import shares
-from topoveil_lab.deploy.images import connect, engine_errors, ensure_images
-from topoveil_lab.deploy.services import service_names
-from topoveil_lab.faults.specs import Outage
-from topoveil_lab.plan import Plan
-from topoveil_lab.runtimes.cable import Cable
-from topoveil_lab.runtimes.docker_yard import BROKER, Yard, in_parallel, interrupt_on_termination
+from topoveil_lab.faults.tcp_proxy import TcpProxy
+from topoveil_lab.planning import parties
+from topoveil_lab.planning.fault_specs import Outage
+from topoveil_lab.planning.plan import Plan
+from topoveil_lab.provisioning import configs as shares
+from topoveil_lab.provisioning.images import connect, engine_errors, ensure_images
+from topoveil_lab.provisioning.services import service_names
+from topoveil_lab.runtimes.container_group import (
+    BROKER,
+    ContainerGroup,
+    in_parallel,
+    interrupt_on_termination,
+)
 from topoveil_lab.runtimes.outcome import Outcome, Progress
 from topoveil_lab.runtimes.supervisor import supervise
 
@@ -47,7 +52,7 @@ def execute(plan: Plan, progress: Progress | None = None) -> Outcome:
         stack.enter_context(engine_errors())
         images = ensure_images(engine)
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="topoveil-run-")))
-        yard = Yard(engine, secrets.token_hex(4))
+        yard = ContainerGroup(engine, secrets.token_hex(4))
         stack.callback(yard.clear)
         fleet = Containers(plan, yard, folder)
         stack.callback(fleet.close)
@@ -60,7 +65,7 @@ class Containers:
 
     broker_kind = "mosquitto"
 
-    def __init__(self, plan: Plan, yard: Yard, folder: Path) -> None:
+    def __init__(self, plan: Plan, yard: ContainerGroup, folder: Path) -> None:
         self._plan, self._yard, self._folder = plan, yard, folder
         self._access = Access.create(Topics("lab"), plan.network.senders, plan.observed)
         self._names = service_names(plan.network.names)
@@ -68,7 +73,7 @@ class Containers:
         self._port = _free_port()  # ours to choose: the engine would choose anew at each restart
         outages = [fault for fault in plan.faults if isinstance(fault, Outage)]
         cut_off = any(RECORDER in outage.targets for outage in outages)
-        self._cable = Cable(("127.0.0.1", self._port)) if cut_off else None
+        self._cable = TcpProxy(("127.0.0.1", self._port)) if cut_off else None
         site = replace(_SITE, host="127.0.0.1", port=self._cable.port if self._cable else self._port)
         login = shares.login_of(RECORDER, self._access, site)
         self.recorder_config = parties.config_of(plan, RECORDER, login, yard.tag)

@@ -11,18 +11,18 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from topoveil.brood import Job, start_brood, start_one
 from topoveil.errors import InputError, RunError
+from topoveil.prefork import Job, start_one, start_preforked
 from topoveil.processes import Child, stop
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, Party, Topics, label
 from topoveil.transport.config import Config, Login, write_config
 from topoveil_broker.access import Access
 from topoveil_broker.launch import Broker, start_broker
 from topoveil_coordinator.service import keep_design
-from topoveil_lab import parties
-from topoveil_lab.faults.specs import Outage
-from topoveil_lab.plan import Plan
-from topoveil_lab.runtimes.cable import Cable
+from topoveil_lab.faults.tcp_proxy import TcpProxy
+from topoveil_lab.planning import parties
+from topoveil_lab.planning.fault_specs import Outage
+from topoveil_lab.planning.plan import Plan
 from topoveil_lab.runtimes.outcome import Outcome, Progress
 from topoveil_lab.runtimes.supervisor import supervise
 
@@ -71,7 +71,9 @@ class Processes:
         self.broker_kind = broker.kind
         self._plan, self._access, self._broker, self._folder = plan, access, broker, folder
         self._run = secrets.token_hex(4)
-        self._cables = {party: Cable((broker.host, broker.port)) for party in _struck_by(plan, "partition")}
+        self._cables = {
+            party: TcpProxy((broker.host, broker.port)) for party in _struck_by(plan, "partition")
+        }
         roles = [(COORDINATOR,)] if plan.central else []
         self._groups = {group[0]: group for group in [(EAVESDROPPER,), *roles, *share_out(plan)]}
         self._broker_struck = False
@@ -96,7 +98,7 @@ class Processes:
         if self._plan.central:
             self.restart(COORDINATOR)
         workers = [party for party in self._groups if party >= 0]
-        started = start_brood("topoveil_node", [self._job(party) for party in workers])
+        started = start_preforked("topoveil_node", [self._job(party) for party in workers])
         self._processes.update(zip(workers, started, strict=True))
 
     def departed(self) -> dict[Party, str]:

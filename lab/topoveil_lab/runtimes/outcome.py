@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from topoveil.errors import RunError, TopoveilError
-from topoveil.trace import Trace
-from topoveil_lab.recorder import Recorder
+from topoveil.model.trace import Trace
+from topoveil_recorder.machine import Recorder
 
 Progress: TypeAlias = Callable[[Recorder], None]  # called several times a second, and once when it is done
 

@@ -6,30 +6,30 @@ from random import Random
 
 from topoveil.errors import TopoveilError
 from topoveil.protocol.machine import Machine
-from topoveil.protocol.weather import Exposure
+from topoveil.protocol.message_faults import MessageFaultInjector
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, Party
-from topoveil_coordinator.handout import Handout
+from topoveil_coordinator.distributor import RowDistributor
 from topoveil_eavesdropper.listener import Listener
-from topoveil_lab import parties
-from topoveil_lab.faults.director import Director
-from topoveil_lab.plan import Plan
-from topoveil_lab.runtimes.ether import Ether, Host
+from topoveil_lab.faults.injector import FaultInjector
+from topoveil_lab.planning import parties
+from topoveil_lab.planning.plan import Plan
 from topoveil_lab.runtimes.outcome import Interrupted, Outcome, Overheard, Progress
-from topoveil_node.journal import frame, unframe
-from topoveil_node.machine import Node
+from topoveil_lab.runtimes.simulated_network import Host, SimulatedNetwork
+from topoveil_node.state_machine.node import Node
+from topoveil_node.storage.journal import frame, unframe
 
 _RECONNECT = 0.02  # the most that a party takes to connect again
 _PROGRESS_EVENTS = 20_000
 
 
-class Simulation(Ether):
-    """It is also the `Fleet` that faults strike. `journals` gives nodes a record to come back from."""
+class Simulation(SimulatedNetwork):
+    """It is also the `FaultTarget` that faults strike. `journals` gives nodes a record to come back from."""
 
     def __init__(self, plan: Plan, journals: Mapping[int, bytes] | None = None) -> None:
         super().__init__()
         self.recorder = parties.make_recorder(plan)
         self.listener = Listener(parties.eavesdropper_settings(plan))
-        self.director = Director(plan.faults, self, self.now)
+        self.director = FaultInjector(plan.faults, self, self.now)
         self.recorder.on_breakpoint = self._strike
         self.tears: dict[int, list[int]] = {}  # by node: it crashes in a write, after so many whole ones
         self.torn = 0  # how often that has happened
@@ -115,12 +115,12 @@ class Simulation(Ether):
         if party >= 0:
             return Node(parties.node_settings(plan, party), unframe(disk)[0], life)
         if party == COORDINATOR and plan.central:
-            return Handout(plan.network.names, plan.central.rows, parties.patient_timeout(plan))
+            return RowDistributor(plan.network.names, plan.central.rows, parties.patient_timeout(plan))
         return self.recorder if party == RECORDER else self.listener
 
     def _boot(self, host: Host) -> None:
         machine, weather = host.machine, self._plan.weather
-        host.exposure = Exposure(weather, machine.party, machine.tally) if weather else None
+        host.exposure = MessageFaultInjector(weather, machine.party, machine.tally) if weather else None
         host.timer = math.inf
         machine.start(self.now)
         self.at(self.now, self._connect, host)

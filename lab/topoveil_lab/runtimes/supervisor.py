@@ -9,21 +9,21 @@ from typing import Protocol
 
 from topoveil.errors import InputError, RunError, TopoveilError
 from topoveil.files.traces import read_trace
+from topoveil.model.trace import Trace
 from topoveil.topics import EAVESDROPPER, Party
-from topoveil.trace import Trace
 from topoveil.transport.config import Config
 from topoveil.transport.driver import Driver
 from topoveil.transport.program import on_termination, run_loop
-from topoveil_lab import parties
-from topoveil_lab.faults.director import Director, Fleet
-from topoveil_lab.plan import Plan
-from topoveil_lab.recorder import Recorder
+from topoveil_lab.faults.injector import FaultInjector, FaultTarget
+from topoveil_lab.planning import parties
+from topoveil_lab.planning.plan import Plan
 from topoveil_lab.runtimes.outcome import Interrupted, Outcome, Overheard, Progress
+from topoveil_recorder.machine import Recorder
 
 _POLL = 0.02  # seconds
 
 
-class RealFleet(Fleet, Protocol):
+class SupervisedParties(FaultTarget, Protocol):
     """By the time it is supervised, its broker is up and its eavesdropper is listening."""
 
     broker_kind: str
@@ -39,7 +39,7 @@ class RealFleet(Fleet, Protocol):
         """Stop the nodes, let the eavesdropper end its work, and return the folder that it wrote."""
 
 
-def supervise(plan: Plan, fleet: RealFleet, progress: Progress | None) -> Outcome:
+def supervise(plan: Plan, fleet: SupervisedParties, progress: Progress | None) -> Outcome:
     recorder, struck = parties.make_recorder(plan), dict[int, float]()
     error: TopoveilError | None = None
     try:
@@ -73,7 +73,11 @@ def read_overheard(folder: Path) -> Overheard:
 
 
 async def _watch(
-    plan: Plan, fleet: RealFleet, recorder: Recorder, struck: dict[int, float], progress: Progress | None
+    plan: Plan,
+    fleet: SupervisedParties,
+    recorder: Recorder,
+    struck: dict[int, float],
+    progress: Progress | None,
 ) -> None:
     driver = Driver(recorder, fleet.recorder_config, plan.options.timeout)
     on_termination(driver.stop)
@@ -82,7 +86,7 @@ async def _watch(
         while driver.connection.trouble and not task.done():
             await asyncio.wait([task], timeout=_POLL / 4)
         fleet.launch()
-        director = Director(plan.faults, fleet, time.monotonic())
+        director = FaultInjector(plan.faults, fleet, time.monotonic())
         director.struck = struck
         recorder.on_breakpoint = director.strike
         recorder.wake(time.monotonic())
@@ -98,7 +102,7 @@ async def _watch(
         await asyncio.gather(task, return_exceptions=True)
 
 
-def _report_departures(fleet: RealFleet, director: Director, recorder: Recorder) -> None:
+def _report_departures(fleet: SupervisedParties, director: FaultInjector, recorder: Recorder) -> None:
     for party in director.lost:
         recorder.gone(party, parties.KILLED_FOR_GOOD)
     for party, why in fleet.departed().items():

@@ -1,11 +1,11 @@
 """The paper's distributed design: elect a root, keep a tree out of it, and hide what the budget allows."""
 
+from topoveil_node.designs.algorithm1 import redesign
 from topoveil_node.designs.election import beacon, elect, parent_of
-from topoveil_node.designs.hiding import redesign
-from topoveil_node.program import Design, Local, Steps
+from topoveil_node.designs.program import Design, NodeContext, Steps
 
 
-def beacon_design(local: Local) -> Steps[Design]:
+def beacon_design(local: NodeContext) -> Steps[Design]:
     election = yield from elect(local, beacon(local.secret))
     mandatory = {parent_of(local, election)} if local.senders else set()
     if local.node == election.root:

@@ -7,8 +7,8 @@ with its senders then all agree, so a bound that is too small either does no har
 from dataclasses import dataclass
 
 from topoveil.errors import DesignError
-from topoveil_node.program import Exchange, Local, Steps
-from topoveil_node.secret import Secret
+from topoveil_node.designs.keyed_rng import KeyedRng
+from topoveil_node.designs.program import Exchange, NodeContext, Steps
 
 PACE = 100  # rounds that a node may run ahead of a listener
 
@@ -20,12 +20,12 @@ class Election:
     depths: dict[int, int]  # each sender's distance from the root
 
 
-def beacon(secret: Secret) -> float:
+def beacon(secret: KeyedRng) -> float:
     """The node's bid to be the root."""
     return secret.uniform("beacon")
 
 
-def elect(local: Local, bid: float) -> Steps[Election]:
+def elect(local: NodeContext, bid: float) -> Steps[Election]:
     """The highest bid wins; among equal bids, the highest node number."""
     senders = local.senders
     best = (bid, float(local.node), 0.0)  # the depth is negated, so that the largest tuple is the best
@@ -44,7 +44,7 @@ def elect(local: Local, bid: float) -> Steps[Election]:
     return Election(int(best[1]), best[0], {j: int(-numbers[2]) for j, numbers in heard.items()})
 
 
-def parent_of(local: Local, election: Election) -> int:
+def parent_of(local: NodeContext, election: Election) -> int:
     """The sender nearest to the root or, for the root, the farthest. Of several, the heaviest."""
     sign = 1 if local.node == election.root else -1
     return max(

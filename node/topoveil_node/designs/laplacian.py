@@ -7,10 +7,10 @@ import math
 
 from topoveil.errors import DesignError
 from topoveil_node.designs.election import elect
-from topoveil_node.program import Design, Local, Steps
+from topoveil_node.designs.program import Design, NodeContext, Steps
 
 
-def laplacian_design(local: Local) -> Steps[Design]:
+def laplacian_design(local: NodeContext) -> Steps[Design]:
     own = local.row.get(local.node, 0.0)
     if own == 0:
         raise DesignError(

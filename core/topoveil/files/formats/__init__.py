@@ -9,7 +9,7 @@ from importlib import import_module
 from topoveil.errors import InputError
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source
-from topoveil.graph import Graph
+from topoveil.model.graph import Graph
 
 _READERS = {
     "graphml": "markup.read_markup",

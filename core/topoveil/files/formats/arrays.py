@@ -19,7 +19,7 @@ from topoveil.files.names import NameIndex
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import MAX_BYTES, Source, parsing
 from topoveil.files.tables.positions import from_positions
-from topoveil.graph import Graph, check_size
+from topoveil.model.graph import Graph, check_size
 from topoveil.wording import listed, shown
 
 _USUAL_NAMES = ("w", "a", "adj", "adjacency", "weights", "coords", "xy")

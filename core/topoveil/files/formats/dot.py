@@ -13,7 +13,7 @@ from topoveil.errors import InputError
 from topoveil.files.formats.attributes import Edge, collect
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source
-from topoveil.graph import Graph, check_size
+from topoveil.model.graph import Graph, check_size
 from topoveil.wording import shown
 
 _TOKEN = re.compile(

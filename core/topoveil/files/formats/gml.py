@@ -12,7 +12,7 @@ from topoveil.errors import InputError
 from topoveil.files.formats.attributes import Edge, collect, flag_of
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source
-from topoveil.graph import Graph, check_size
+from topoveil.model.graph import Graph, check_size
 from topoveil.wording import shown
 
 Block: TypeAlias = "list[tuple[str, str | Block]]"

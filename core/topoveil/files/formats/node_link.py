@@ -12,7 +12,7 @@ from topoveil.files.formats.attributes import Edge, collect, flag_of
 from topoveil.files.numbers import whole
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source, parsing
-from topoveil.graph import Graph
+from topoveil.model.graph import Graph
 
 _LENIENCE = re.compile(r'("(?:[^"\\]|\\.)*+")|//[^\n]*|,(?=\s*[\]}])|\u00a0')
 _SHAPE = 'node-link JSON needs "nodes", and "links" or "edges" with a "source" and a "target" each.'

@@ -12,7 +12,7 @@ from topoveil.files.formats.attributes import Edge, collect
 from topoveil.files.numbers import Numbers, is_number
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source
-from topoveil.graph import Graph, check_size
+from topoveil.model.graph import Graph, check_size
 from topoveil.wording import shown
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')

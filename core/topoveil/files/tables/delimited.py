@@ -8,7 +8,7 @@ from itertools import chain, islice
 from topoveil.errors import InputError
 from topoveil.files.numbers import is_number
 from topoveil.files.source import Source
-from topoveil.files.tables.table import HEAD_ROWS, Row, Table, usual
+from topoveil.files.tables.table import HEAD_ROWS, Table, TableRow, usual
 
 _SPACES = " "  # as a separator: any run of white space
 _MARKERS = ("#", "%", "//")
@@ -27,7 +27,7 @@ def read_delimited(source: Source) -> Table:
     unmarked = [line for line in sample if line.strip() and not line.lstrip().startswith(_MARKERS)]
     width = usual([len(_split(line, separator)) for line in (unmarked or sample)[:HEAD_ROWS]])
     numbered = islice(enumerate(chain(sample, lines), 1), bool(stated), None)
-    comments: list[Row] = []
+    comments: list[TableRow] = []
     return Table(_rows(numbered, separator, width, comments, source), separator, comments)
 
 
@@ -78,8 +78,8 @@ def _is_spaced_numbers(line: str, separator: str) -> bool:
 
 
 def _rows(
-    lines: Iterator[tuple[int, str]], separator: str, width: int, comments: list[Row], source: Source
-) -> Iterator[Row]:
+    lines: Iterator[tuple[int, str]], separator: str, width: int, comments: list[TableRow], source: Source
+) -> Iterator[TableRow]:
     started = False
     for number, line in lines:
         text = line.lstrip()
@@ -93,11 +93,13 @@ def _rows(
                 if not started and len(comments) < 1000:
                     words = text.lstrip("#%/").strip()
                     cells = words.split(None if separator == _SPACES else separator)
-                    comments.append(Row(number, [cell.strip() for cell in cells]))
+                    comments.append(TableRow(number, [cell.strip() for cell in cells]))
                 elif fits and not spaced:
                     source.note("Lines that start with # or % are comments; put such a name in quotes.")
                 continue
-        row = Row(number, _words(line) if separator == _SPACES else _cells(number, line, lines, separator))
+        row = TableRow(
+            number, _words(line) if separator == _SPACES else _cells(number, line, lines, separator)
+        )
         started = started or any(row.cells)
         yield row
 

@@ -10,8 +10,8 @@ from topoveil.files.numbers import is_missing, is_number, is_whole, whole
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source
 from topoveil.files.tables.columns import Columns, as_asked, by_heading
-from topoveil.files.tables.table import HEADER_ROWS, Row, Table, keyword
-from topoveil.graph import MAX_EDGES, Graph, check_size
+from topoveil.files.tables.table import HEADER_ROWS, Table, TableRow, keyword
+from topoveil.model.graph import MAX_EDGES, Graph, check_size
 from topoveil.wording import listed, shown
 
 _ENDS = (
@@ -147,13 +147,13 @@ def _columns(table: Table, options: ReadOptions, source: Source) -> Columns:
     return Columns(start, [], [0, 1, 2] if weighted else [0, 1])
 
 
-def _has_three_names(row: Row) -> bool:
+def _has_three_names(row: TableRow) -> bool:
     third = row.cell(2)
     is_text = not (is_number(third) or is_missing(third) or third.startswith(("{", "#")))
     return is_text and not (is_number(row.cell(0)) and is_number(row.cell(1)))
 
 
-def _weight(table: Table, row: Row, columns: Columns) -> float | None:
+def _weight(table: Table, row: TableRow, columns: Columns) -> float | None:
     cell = row.cell(columns.chosen[2]) if len(columns.chosen) > 2 else ""
     if cell.startswith("{"):  # networkx's attributes, which are never evaluated
         found = re.search(r"""["']weight["']: *(?:np\.\w+\()?([^,})]+)""", cell)
@@ -167,7 +167,7 @@ def _stated_direction(remarks: str) -> bool | None:
     return True if re.match(r"asym\b", remarks) or re.search(r"\b(directed|digraph)\b", remarks) else None
 
 
-def _direction(keywords: list[str], default: bool | None, row: Row) -> bool | None:
+def _direction(keywords: list[str], default: bool | None, row: TableRow) -> bool | None:
     for heading, meanings in (("type", _DIRECTIONS), ("directed", _DIRECTED)):
         if heading in keywords:
             return meanings.get(row.cell(keywords.index(heading)).lower(), default)

@@ -12,8 +12,8 @@ from topoveil.files.tables.layout import Layout, guessed_layout, labelled_layout
 from topoveil.files.tables.matrix import read_matrix
 from topoveil.files.tables.positions import headed_positions, read_positions
 from topoveil.files.tables.sheets import read_table
-from topoveil.files.tables.table import Row, Table, keyword
-from topoveil.graph import Graph
+from topoveil.files.tables.table import Table, TableRow, keyword
+from topoveil.model.graph import Graph
 
 _WIDEST_EDGE = 4  # without a header: source, target, weight, time
 
@@ -82,7 +82,7 @@ def _is_stochastic(table: Table, layout: Layout) -> bool:
     return any(all(abs(sum(line) - 1) < 0.03 for line in lines) for lines in (rows, zip(*rows, strict=False)))
 
 
-def _square_kind(table: Table, layout: Layout, rows: list[Row], source: Source) -> str:
+def _square_kind(table: Table, layout: Layout, rows: list[TableRow], source: Source) -> str:
     """A few rows of small whole numbers can be a matrix or a list of edges."""
     pairs = [(whole(row.cell(0)), whole(row.cell(1))) for row in rows]
     edge_like = len(set(pairs)) == len(pairs) and all(
@@ -102,7 +102,7 @@ def _square_kind(table: Table, layout: Layout, rows: list[Row], source: Source) 
     )
 
 
-def _oblong_kind(table: Table, rows: list[Row], source: Source) -> str:
+def _oblong_kind(table: Table, rows: list[TableRow], source: Source) -> str:
     """The second column holds numbers here. A "matrix" that is not square is refused when it is read."""
     first, second = ([whole(row.cell(j)) for row in rows] for j in (0, 1))
     fractions = any(is_number(cell) and not is_whole(cell.lstrip("+-")) for cell in first + second)

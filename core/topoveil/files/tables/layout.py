@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from topoveil.files.names import NameIndex
 from topoveil.files.numbers import is_missing, is_number, is_whole
-from topoveil.files.tables.table import HEADER_ROWS, Row, Table
+from topoveil.files.tables.table import HEADER_ROWS, Table, TableRow
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def labelled_layout(table: Table) -> Layout | None:
     return None
 
 
-def _repeats(header: list[str], below: list[Row], column: int) -> bool:
+def _repeats(header: list[str], below: list[TableRow], column: int) -> bool:
     """Whether most rows bear one of these names, no two the same, beside numbers."""
     if sum(_is_numeric(row, column) for row in below[:5]) < len(below[:5]) / 2:
         return False
@@ -50,19 +50,19 @@ def _repeats(header: list[str], below: list[Row], column: int) -> bool:
     return len(set(found)) == len(found) > len(below) / 2 and len(found) >= min(len(header), 2)
 
 
-def _is_numeric(row: Row, names: int) -> bool:
+def _is_numeric(row: TableRow, names: int) -> bool:
     cells = [cell for j, cell in enumerate(row.cells[:20]) if j != names]
     return sum(is_number(cell) or is_missing(cell) for cell in cells) >= len(cells) / 2
 
 
-def _is_remark(heading: str, column: int, below: list[Row]) -> bool:
+def _is_remark(heading: str, column: int, below: list[TableRow]) -> bool:
     """Whether the column holds words about the nodes, such as a label beside an id."""
     cells = [cell for row in below if not is_missing(cell := row.cell(column))]
     is_node = any(heading in (row.cell(0), row.cell(row.width - 1)) for row in below)
     return bool(cells) and not is_node and not any(map(is_number, cells))
 
 
-def _is_text_header(row: Row) -> bool:
+def _is_text_header(row: TableRow) -> bool:
     """A row of fractions with one bad cell is data, so that the cell is reported."""
     cells = row.cells[1 : row.width]
     fractions = any(is_number(cell) and not is_whole(cell) for cell in cells)

@@ -13,7 +13,7 @@ from topoveil.files.numbers import whole
 from topoveil.files.source import Source
 from topoveil.files.tables.layout import Layout
 from topoveil.files.tables.table import TOTALS, Table, keyword
-from topoveil.graph import check_size
+from topoveil.model.graph import check_size
 from topoveil.wording import counted, listed
 
 _ZEROS = frozenset({"0", "0.0", "0,0", "0.00", "0.000000000000000000e+00", "", "-"})

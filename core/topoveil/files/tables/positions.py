@@ -13,9 +13,9 @@ from topoveil.files.numbers import is_number, is_whole, whole
 from topoveil.files.options import ReadOptions
 from topoveil.files.tables.columns import Columns, as_asked, by_heading
 from topoveil.files.tables.table import TOTALS, Table, keyword
-from topoveil.generators import within
-from topoveil.graph import Graph, check_size
-from topoveil.network import Array
+from topoveil.model.generators import within
+from topoveil.model.graph import Graph, check_size
+from topoveil.model.network import Array
 
 _EARTH_KM = 6371.0088
 _LATITUDES = ("lat", "latitude")

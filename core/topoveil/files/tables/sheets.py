@@ -9,7 +9,7 @@ from topoveil.errors import InputError
 from topoveil.files.names import NameIndex
 from topoveil.files.source import Source, parsing
 from topoveil.files.tables.delimited import read_delimited
-from topoveil.files.tables.table import Row, Table
+from topoveil.files.tables.table import Table, TableRow
 from topoveil.wording import listed, shown
 
 Result = TypeVar("Result")
@@ -71,7 +71,7 @@ def _sheets(source: Source, wanted: str | None) -> dict[str, Table]:
     return {title: Table(_rows([book[title] for book in books])) for title in filled}
 
 
-def _rows(views: list[Any]) -> Iterator[Row]:
+def _rows(views: list[Any]) -> Iterator[TableRow]:
     """A formula with no stored result gives its own text, so it is never taken for an empty cell."""
     seen = 0
     with parsing("xlsx workbook"):
@@ -82,7 +82,7 @@ def _rows(views: list[Any]) -> Iterator[Row]:
             if seen > _MAX_CELLS:
                 raise InputError("the sheet is too large. Save its table as CSV.")
             cells = zip(versions[0], versions[-1], strict=True)
-            yield Row(line, [_text(formula if value is None else value) for value, formula in cells])
+            yield TableRow(line, [_text(formula if value is None else value) for value, formula in cells])
 
 
 def _text(value: object) -> str:

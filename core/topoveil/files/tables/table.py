@@ -17,7 +17,7 @@ HEADER_ROWS = 20  # a header is looked for this far down
 TOTALS = ("total", "totals", "sum", "rowsum", "grandtotal")
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     line: int
     cells: list[str]
 
@@ -48,7 +48,9 @@ def keyword(heading: str) -> str:
 
 
 class Table:
-    def __init__(self, rows: Iterator[Row], separator: str = "", comments: Sequence[Row] = ()) -> None:
+    def __init__(
+        self, rows: Iterator[TableRow], separator: str = "", comments: Sequence[TableRow] = ()
+    ) -> None:
         """`separator` is empty for a sheet. `comments` fills up as `rows` passes over them."""
         self._rest = (row for row in rows if any(row.cells))
         self.head = list(islice(self._rest, HEAD_ROWS))
@@ -66,20 +68,20 @@ class Table:
         cells = (cell for row in self.head for cell in row.cells[:200])
         self.numbers = Numbers.like(cells, separator)
 
-    def rows(self, start: int = 0) -> Iterator[Row]:
+    def rows(self, start: int = 0) -> Iterator[TableRow]:
         """The rows from `head[start]` to the end. They can be gone through once."""
         return chain(self.head[start:], map(self._without_margin, self._rest))
 
-    def comment_header(self, width: int) -> Row | None:
+    def comment_header(self, width: int) -> TableRow | None:
         """The last comment above the table, if it has a cell a column: numpy writes headers so."""
         cells = self.comments[-1].cells if self.comments else []
         prose = any(" " in cell or cell.endswith(":") for cell in cells)
         return self.comments[-1] if len(set(cells)) == len(cells) == width and not prose else None
 
-    def _without_margin(self, row: Row) -> Row:
+    def _without_margin(self, row: TableRow) -> TableRow:
         if any(row.cells[: self._margin]):
             raise InputError(f"{row.place} has a cell to the left of the table. Move or delete it.")
-        return Row(row.line, row.cells[self._margin :]) if self._margin else row
+        return TableRow(row.line, row.cells[self._margin :]) if self._margin else row
 
     def _title_rows(self) -> int:
         """Lone cells of text at the top, or narrow rows of text with a blank row below them."""

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from topoveil_node.designs.balanced.tree import Tree, join
-from topoveil_node.program import Exchange, Steps
-from topoveil_node.secret import Secret
+from topoveil_node.designs.keyed_rng import KeyedRng
+from topoveil_node.designs.program import Exchange, Steps
 
 ROUNDS_A_HALVING = 2
 
@@ -29,7 +29,7 @@ class Way:
     merit: float  # decides among ways by which the wave arrives at once
 
 
-def descent(secret: Secret, pi: float, peer_pi: float) -> int:
+def descent(secret: KeyedRng, pi: float, peer_pi: float) -> int:
     """The delay for stepping down to a node of much less pi, which can relay little flow.
 
     The secret factor keeps ratios such as exactly 2 off the thresholds, where rounding would decide.

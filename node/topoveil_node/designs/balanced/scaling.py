@@ -7,14 +7,14 @@ edge keeps a floor.
 
 import math
 
-from topoveil_node.program import Exchange, Local, Row, Steps
+from topoveil_node.designs.program import Exchange, NodeContext, Row, Steps
 
 SWEEPS = 24
 DIAGONAL = 0.25  # the self-loop before scaling
 FLOOR = 0.14  # of an edge's first flow
 
 
-def near_balance(local: Local, pi: float) -> Steps[tuple[Row, Row]]:
+def near_balance(local: NodeContext, pi: float) -> Steps[tuple[Row, Row]]:
     """The flows to this node's senders, and from its listeners."""
     senders, listeners = local.senders, local.listeners
     rooms = yield Exchange("room", dict.fromkeys(listeners, (pi / len(listeners),)), senders)

@@ -11,9 +11,17 @@ from dataclasses import dataclass
 from decimal import Decimal, getcontext
 
 from topoveil.errors import DesignError
+from topoveil_node.designs.balanced.high_precision import (
+    DIGITS,
+    ONE,
+    ZERO,
+    DecimalExchange,
+    Decimals,
+    DecimalSteps,
+    with_digits,
+)
 from topoveil_node.designs.balanced.tree import Tree
-from topoveil_node.designs.balanced.wide import DIGITS, ONE, ZERO, Decimals, Trade, WideSteps, with_digits
-from topoveil_node.program import Local, Steps
+from topoveil_node.designs.program import NodeContext, Steps
 
 TOLERANCE = Decimal("1e-13")  # on sum(d_i)
 REVERSIBLE_TOLERANCE = Decimal("1e-11")  # leaves room for the rounding of many thousand rows to floats
@@ -22,7 +30,7 @@ _PACE = Decimal("0.75")  # of each such step; below 1, so that periodic networks
 _PRECISIONS = tuple(DIGITS << doublings for doublings in range(5))
 
 
-def stationary(local: Local, tree: Tree) -> Steps[Decimal]:
+def stationary(local: NodeContext, tree: Tree) -> Steps[Decimal]:
     """`tree` spans the network, and each node in it listens to its parent."""
     x = yield from with_digits(DIGITS, _guess(local, tree))
     for digits in _PRECISIONS:
@@ -51,18 +59,20 @@ class _Check:
 class _Chain:
     """W without its self-loops, which set how long flow stays but not where it goes: y = x * `leaving`."""
 
-    def __init__(self, local: Local, tree: Tree) -> None:
+    def __init__(self, local: NodeContext, tree: Tree) -> None:
         self.tree, self.listeners = tree, local.listeners
         self.weights = {j: Decimal(local.row[j]) for j in local.senders}
         self.leaving = sum(self.weights.values(), ZERO)
         self.shares = {j: weight / self.leaving for j, weight in self.weights.items()}
 
-    def imbalance(self, y: Decimal) -> WideSteps[Decimal]:
+    def imbalance(self, y: Decimal) -> DecimalSteps[Decimal]:
         """Flow in less flow out."""
-        heard = yield Trade("flow", {j: (y * share,) for j, share in self.shares.items()}, self.listeners)
+        heard = yield DecimalExchange(
+            "flow", {j: (y * share,) for j, share in self.shares.items()}, self.listeners
+        )
         return sum((heard[i][0] for i in self.listeners), -y)
 
-    def relax(self, r: Decimal) -> WideSteps[tuple[Decimal, Decimal]]:
+    def relax(self, r: Decimal) -> DecimalSteps[tuple[Decimal, Decimal]]:
         """What lazy power iteration adds to a y with imbalance r, and how much of r that removes."""
         added, left = ZERO, r
         for _ in range(SWEEPS):
@@ -71,7 +81,7 @@ class _Chain:
             left += yield from self.imbalance(step)
         return added, r - left
 
-    def check(self, y: Decimal, r: Decimal, product: Decimal = ZERO) -> WideSteps[_Check]:
+    def check(self, y: Decimal, r: Decimal, product: Decimal = ZERO) -> DecimalSteps[_Check]:
         """Bound the error of y, whose imbalance is r, and sum `product` over the network on the way.
 
         A subtree's imbalance vanishes if the flow from its top to that node's parent changes by as much.
@@ -93,19 +103,19 @@ class _Chain:
         proven, hopeless, product, mass = yield from self.tree.spread("verdict", verdict)
         return _Check(bool(proven), bool(hopeless), product, mass)
 
-    def proves(self, y: Decimal) -> WideSteps[bool]:
+    def proves(self, y: Decimal) -> DecimalSteps[bool]:
         return (yield from self.check(y, (yield from self.imbalance(y)))).proven
 
 
-def _guess(local: Local, tree: Tree) -> WideSteps[Decimal | None]:
+def _guess(local: NodeContext, tree: Tree) -> DecimalSteps[Decimal | None]:
     """pi in a few passes, if W is reversible (as Metropolis weights are) or doubly stochastic."""
     chain, x = _Chain(local, tree), ONE
     if tree.parent is not None:
-        (flow,) = (yield Trade("mirror", hear=(tree.parent,)))[tree.parent]
+        (flow,) = (yield DecimalExchange("mirror", hear=(tree.parent,)))[tree.parent]
         x = flow / chain.weights[tree.parent] or ONE
     flows = {j: x * weight for j, weight in chain.weights.items()}
-    yield Trade("mirror", {child: (flows.get(child, ZERO),) for child in tree.children})
-    back = yield Trade("flow", {j: (flow,) for j, flow in flows.items()}, local.listeners)
+    yield DecimalExchange("mirror", {child: (flows.get(child, ZERO),) for child in tree.children})
+    back = yield DecimalExchange("flow", {j: (flow,) for j, flow in flows.items()}, local.listeners)
     mismatch = max(abs(back[j][0] / flow - 1) if j in back else ONE for j, flow in flows.items())
     (bound,) = yield from tree.agree("reversible", (mismatch,), _total)
     if bound <= REVERSIBLE_TOLERANCE:
@@ -113,7 +123,7 @@ def _guess(local: Local, tree: Tree) -> WideSteps[Decimal | None]:
     return ONE if (yield from chain.proves(chain.leaving)) else None
 
 
-def _solve(local: Local, tree: Tree) -> WideSteps[Decimal | None]:
+def _solve(local: NodeContext, tree: Tree) -> DecimalSteps[Decimal | None]:
     """Sonneveld's conjugate gradients squared, over power iteration. None if it needs more digits.
 
     In exact arithmetic it ends within n steps on any network, since the shadow vector is random.

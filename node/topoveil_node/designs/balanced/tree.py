@@ -3,8 +3,8 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from topoveil_node.designs.balanced.wide import Decimals, Trade, WideSteps
-from topoveil_node.program import Exchange, Steps
+from topoveil_node.designs.balanced.high_precision import DecimalExchange, Decimals, DecimalSteps
+from topoveil_node.designs.program import Exchange, Steps
 
 
 @dataclass(frozen=True)
@@ -12,28 +12,28 @@ class Tree:
     parent: int | None  # None at the top
     children: tuple[int, ...]
 
-    def listen_below(self, kind: str, size: int) -> WideSteps[dict[int, Decimals]]:
-        return (yield Trade(kind, hear=self.children, size=size))
+    def listen_below(self, kind: str, size: int) -> DecimalSteps[dict[int, Decimals]]:
+        return (yield DecimalExchange(kind, hear=self.children, size=size))
 
-    def tell_above(self, kind: str, values: Decimals) -> WideSteps[None]:
+    def tell_above(self, kind: str, values: Decimals) -> DecimalSteps[None]:
         if self.parent is not None:
-            yield Trade(kind, {self.parent: values})
+            yield DecimalExchange(kind, {self.parent: values})
 
-    def gather(self, kind: str, own: Decimals, fold: Callable[..., Decimals]) -> WideSteps[Decimals]:
+    def gather(self, kind: str, own: Decimals, fold: Callable[..., Decimals]) -> DecimalSteps[Decimals]:
         """The subtree's result: ``fold(own, *the children's results)``."""
         below = yield from self.listen_below(kind, len(own))
         result = fold(own, *(below[child] for child in self.children))
         yield from self.tell_above(kind, result)
         return result
 
-    def spread(self, kind: str, values: Decimals) -> WideSteps[Decimals]:
+    def spread(self, kind: str, values: Decimals) -> DecimalSteps[Decimals]:
         """The values that the top of the tree gives."""
         if self.parent is not None:
-            values = (yield Trade(kind, hear=(self.parent,), size=len(values)))[self.parent]
-        yield Trade(kind, dict.fromkeys(self.children, values))
+            values = (yield DecimalExchange(kind, hear=(self.parent,), size=len(values)))[self.parent]
+        yield DecimalExchange(kind, dict.fromkeys(self.children, values))
         return values
 
-    def agree(self, kind: str, own: Decimals, fold: Callable[..., Decimals]) -> WideSteps[Decimals]:
+    def agree(self, kind: str, own: Decimals, fold: Callable[..., Decimals]) -> DecimalSteps[Decimals]:
         """The whole tree's result, at every node."""
         return (yield from self.spread(kind, (yield from self.gather(kind, own, fold))))
 

@@ -9,20 +9,20 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import TypeAlias
 
-from topoveil_node.designs.balanced.keeping import Kept
+from topoveil_node.designs.balanced.edge_selection import Kept
+from topoveil_node.designs.balanced.high_precision import DIGITS, ZERO, DecimalSteps, with_digits
+from topoveil_node.designs.balanced.hub_selection import Hub
 from topoveil_node.designs.balanced.routes import Routes, Way, descent, find_routes
 from topoveil_node.designs.balanced.scaling import near_balance
-from topoveil_node.designs.balanced.survey import Survey
 from topoveil_node.designs.balanced.tree import Tree
-from topoveil_node.designs.balanced.wide import DIGITS, ZERO, WideSteps, with_digits
-from topoveil_node.program import Local, Row, Steps
+from topoveil_node.designs.program import NodeContext, Row, Steps
 
-LEAST_DIAGONAL = 0.05  # the self-loop of the busiest node
+MIN_DIAGONAL = 0.05  # the self-loop of the busiest node
 
 Flows: TypeAlias = dict[int, Decimal]  # by neighbour; both ends of an edge hold the same number
 
 
-def fresh_row(local: Local, survey: Survey, kept: Kept) -> Steps[Row]:
+def fresh_row(local: NodeContext, survey: Hub, kept: Kept) -> Steps[Row]:
     pi, secret = survey.pi, local.secret
     local = replace(local, row=dict.fromkeys(kept.senders, 1.0), listeners=tuple(kept.listeners))
 
@@ -34,11 +34,11 @@ def fresh_row(local: Local, survey: Survey, kept: Kept) -> Steps[Row]:
     flows = yield from with_digits(DIGITS + survey.decades, _settle(row, column, routes))
     weights = {j: float(flow) / pi for j, flow in flows.items()}
     load = yield from with_digits(DIGITS, _highest(math.fsum(weights.values()), routes))
-    weights = {j: weight / load * (1 - LEAST_DIAGONAL) for j, weight in weights.items()}
+    weights = {j: weight / load * (1 - MIN_DIAGONAL) for j, weight in weights.items()}
     return dict(sorted({**weights, local.node: 1 - math.fsum(weights.values())}.items()))
 
 
-def _settle(row: Row, column: Row, routes: Routes) -> WideSteps[Flows]:
+def _settle(row: Row, column: Row, routes: Routes) -> DecimalSteps[Flows]:
     """Balance every node exactly: surplus goes to the hub by one tree, and deficit by the other.
 
     A first pass may also lower the trees' flows, so that the two cancel on the way where they can.
@@ -50,7 +50,7 @@ def _settle(row: Row, column: Row, routes: Routes) -> WideSteps[Flows]:
     return senders
 
 
-def _pass_up(tree: Tree, upper: Flows, lower: Flows, most_taken: Decimal) -> WideSteps[None]:
+def _pass_up(tree: Tree, upper: Flows, lower: Flows, most_taken: Decimal) -> DecimalSteps[None]:
     """Change the flow on the edge to the parent, one of `upper`, until these sum to as much as `lower`."""
     for child, (flow,) in (yield from tree.listen_below("settle", 1)).items():
         lower[child] = flow
@@ -60,7 +60,7 @@ def _pass_up(tree: Tree, upper: Flows, lower: Flows, most_taken: Decimal) -> Wid
         yield from tree.tell_above("settle", (upper[tree.parent],))
 
 
-def _highest(load: float, routes: Routes) -> WideSteps[float]:
+def _highest(load: float, routes: Routes) -> DecimalSteps[float]:
     """No node has the result before every node has come this far, so it is also set-up's closing barrier."""
     below = yield from routes.inward.gather("load", (+Decimal(load),), lambda *loads: max(loads))
     return float((yield from routes.outward.spread("scale", below))[0])

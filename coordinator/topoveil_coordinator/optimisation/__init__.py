@@ -1,0 +1,1 @@
+"""The feasible sets and searches that the central designs share."""

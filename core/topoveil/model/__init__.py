@@ -1,0 +1,1 @@
+"""Networks, their weights and spectra, and logs of their states."""

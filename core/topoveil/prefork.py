@@ -1,0 +1,113 @@
+"""Starts many copies of one program for the price of one: an interpreter imports it, forks, and leaves.
+
+The copies become the launcher's own children, as if `spawn` had started each. Each reads its own
+configuration only after the fork, so none holds another's. This needs Linux; elsewhere each is spawned.
+"""
+
+import contextlib
+import ctypes
+import gc
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from topoveil.errors import RunError
+from topoveil.processes import Child, die_with, spawn
+
+Job = tuple[list[str], Path]  # the arguments, and the file for its output
+_PR_SET_NAME, _PR_SET_CHILD_SUBREAPER = 15, 36
+
+
+def start_one(package: str, job: Job) -> Child:
+    with job[1].open("wb") as log:
+        command = [sys.executable, "-P", "-m", package, *job[0]]
+        return spawn(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+
+
+def start_preforked(package: str, jobs: Sequence[Job]) -> list[Child]:
+    """Run ``package.__main__.main(arguments)`` in a process for each job."""
+    if sys.platform != "linux" or len(jobs) < 2 or _prctl(_PR_SET_CHILD_SUBREAPER, 1):
+        return [start_one(package, job) for job in jobs]
+    try:
+        command = [sys.executable, "-P", "-m", __name__, package]
+        with spawn(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as parent:
+            try:
+                pids, complaint = parent.communicate(json.dumps(jobs, default=str).encode())
+            except BaseException:
+                os.killpg(parent.pid, signal.SIGKILL)
+                raise
+    finally:
+        _prctl(_PR_SET_CHILD_SUBREAPER, 0)
+    if parent.returncode:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(parent.pid, signal.SIGKILL)
+        cause = complaint.decode(errors="replace").strip().rpartition("\n")[2]
+        raise RunError(f"cannot start {len(jobs)} processes ({cause}). Ask for fewer with --workers.")
+    return [_Adopted(int(pid)) for pid in pids.split()]
+
+
+class _Adopted:
+    """A child that `subprocess` did not start."""
+
+    def __init__(self, pid: int) -> None:
+        self.pid = pid
+        self._status: int | None = None
+
+    def poll(self) -> int | None:
+        if self._status is None:
+            pid, status = os.waitpid(self.pid, os.WNOHANG)
+            self._status = os.waitstatus_to_exitcode(status) if pid else None
+        return self._status
+
+    def wait(self, timeout: float | None = None) -> int:
+        start = time.monotonic()
+        while (status := self.poll()) is None:
+            if timeout is not None and time.monotonic() - start >= timeout:
+                raise subprocess.TimeoutExpired(str(self.pid), timeout)
+            time.sleep(0.001)
+        return status
+
+    def send_signal(self, sig: int) -> None:
+        if self.poll() is None:
+            os.kill(self.pid, sig)
+
+    def terminate(self) -> None:
+        self.send_signal(signal.SIGTERM)
+
+    def kill(self) -> None:
+        self.send_signal(signal.SIGKILL)
+
+
+def _prctl(option: int, value: int | bytes) -> int:
+    argument = ctypes.c_ulong(value) if isinstance(value, int) else value
+    return int(ctypes.CDLL(None).prctl(option, argument, 0, 0, 0))
+
+
+def _breed(package: str) -> int:
+    """Returns only in the copies, with the program's exit status."""
+    launcher, parent = os.getppid(), os.getpid()
+    main = import_module(f"{package}.__main__").main
+    gc.freeze()  # the collector would otherwise touch, and so copy, every shared page
+    for arguments, log in json.load(sys.stdin):
+        if pid := os.fork():
+            print(pid, flush=True)
+            continue
+        output = os.open(log, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
+        os.dup2(output, 1)
+        os.dup2(output, 2)
+        _prctl(_PR_SET_NAME, package.encode())
+        while os.getppid() == parent:
+            time.sleep(0.005)
+        die_with(launcher, ctypes.CDLL(None).prctl)
+        return int(main(arguments))
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    raise SystemExit(_breed(sys.argv[1]))

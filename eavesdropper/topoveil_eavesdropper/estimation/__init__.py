@@ -1,0 +1,1 @@
+"""The regression, identification and error analysis that the attacks share."""

@@ -1,0 +1,1 @@
+"""The journal, from which a node resumes after a crash."""

@@ -1,0 +1,92 @@
+"""Decides when a run has failed, and who is lost.
+
+A node that is alive sends a heartbeat however long it waits. So when progress stops, the silent ones are the
+lost ones, and those that merely wait on them are not.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from topoveil.errors import RunError
+from topoveil.protocol.links import Link
+from topoveil.topics import COORDINATOR, Party
+from topoveil.wording import enumerated
+
+SETTLE = 0.5  # seconds for what is on its way, once a node is known to be gone for good
+
+
+@dataclass(frozen=True)
+class TimeoutPolicy:
+    timeout: float
+    start_timeout: float  # for a party that has not been heard yet
+    go_on: bool  # the policy `--on-loss continue`
+    central: bool  # whether the nodes need a coordinator
+
+
+@dataclass(frozen=True)
+class Verdict:
+    lost: set[Party]
+    error: RunError | None  # None if all the others have finished without them
+
+
+class FailureDetector:
+    def __init__(self, names: Sequence[str], links: Mapping[Party, Link], rules: TimeoutPolicy) -> None:
+        self.unfinished = set(range(len(names)))
+        self.gone: dict[Party, str] = {}  # the parties that will not come back, and why
+        self._names, self._links, self._rules = names, links, rules
+        self._first_gone = math.inf  # when a node was first known to be gone
+
+    def verdict(self, now: float, awake: float, idle: float, designed: int) -> Verdict | None:
+        """The recorder has been able to hear since `awake`, and has the designs of `designed` nodes."""
+        timeout, n = self._rules.timeout, len(self._names)
+        silence = {node: now - max(self._links[node].heard, awake) for node in self.unfinished}
+        unheard = {node for node in self.unfinished if self._links[node].heard == -math.inf}
+        gone = self.unfinished & self.gone.keys()
+        if gone:
+            self._first_gone = min(self._first_gone, now)
+
+        def silent(share: float) -> set[Party]:
+            return {node for node, seconds in silence.items() if seconds >= share * timeout}
+
+        if self._rules.go_on and designed == n:
+            lost = gone | silent(1)
+            if lost == self.unfinished and len(lost) < n:
+                return Verdict(lost, None)
+            hopeless = len(lost) == n or idle >= 2.5 * timeout  # giving a neighbour up takes a timeout
+            return self._failure(lost, idle) if hopeless else None
+        settled = min(idle, now - self._first_gone) >= min(SETTLE, timeout) or idle >= timeout
+        if gone and settled:  # they may have left because another fell silent
+            return self._failure(silent(0.9) - unheard or gone, idle)
+        if idle < timeout:
+            return None
+        if fallen := silent(0.5) - unheard:
+            return self._failure(fallen, idle)
+        if designed < n and COORDINATOR in self.gone:
+            return self._failure({COORDINATOR}, idle)
+        if idle < self._rules.start_timeout and (unheard or not designed):  # some party is slow to start
+            return None
+        if len(self.unfinished) < n and idle < 1.25 * timeout:
+            return None  # a finished node may be lost with states undelivered: only its listeners can tell
+        return self._failure(
+            unheard or ({COORDINATOR} if self._rules.central and designed < n else set()), idle
+        )
+
+    def _failure(self, lost: set[Party], idle: float) -> Verdict:
+        waited = f"No progress for {idle:.3g} s"
+        if COORDINATOR in lost:
+            why = self.gone.get(COORDINATOR, f"no row or word to start came from it for {idle:.3g} s")
+            reason = f"the coordinator is lost ({why}) before its design was in force. "
+            reason += "No node falls back to its true weights: start it, or choose `balanced`."
+        elif not lost:
+            reason = f"every node answers, but none gets further. {waited}. Raise --timeout."
+        elif len(lost) == len(self._names) and not lost <= self.gone.keys():
+            lost = set()
+            reason = f"no node can be heard, so the broker is down or the recorder is cut off. {waited}."
+        else:
+            names = enumerated(self._names[node] for node in sorted(lost))
+            causes = dict.fromkeys(self.gone.get(node, f"silent for {idle:.3g} s") for node in sorted(lost))
+            reason = f"node {names} is" if len(lost) == 1 else f"nodes {names} are"
+            reason += f" lost ({'; '.join(causes)}). Raise --timeout if it was only slow; "
+            reason += "after set-up, --on-loss continue goes on without it."
+        return Verdict(lost, RunError(reason))
