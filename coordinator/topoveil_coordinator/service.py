@@ -1,15 +1,17 @@
 """The coordinator's configuration, and the design that it keeps across restarts."""
 
-import os
 from hashlib import blake2b
 from pathlib import Path
 from typing import Annotated
 
 import msgspec
-from msgspec import Meta
+from msgspec import UNSET, Meta, UnsetType
 
+from topoveil import designs
+from topoveil.atomic import write_atomically
 from topoveil.errors import InputError
 from topoveil.model.network import Network
+from topoveil.plugins import PluginSource
 from topoveil.transport.config import Config, Section, check_format
 from topoveil_coordinator.designs import design
 
@@ -25,6 +27,8 @@ class CoordinatorSettings(Section, frozen=True, kw_only=True):
     max_slowdown: float
     secret: bytes  # draws every free weight
     timeout: Annotated[float, Meta(gt=0)] = 120.0  # how long the nodes may stay silent
+    budget: float | UnsetType = UNSET  # for an outsider's design
+    plugin: PluginSource | UnsetType = UNSET  # its code
 
     def __post_init__(self) -> None:
         nodes = range(len(self.names))
@@ -33,7 +37,8 @@ class CoordinatorSettings(Section, frozen=True, kw_only=True):
 
     def fingerprint(self) -> str:
         inputs = (self.rows, self.design, self.observed, self.max_slowdown, self.secret)
-        return blake2b(msgspec.json.encode(inputs), digest_size=16).hexdigest()
+        outsider = [part for part in (self.budget, self.plugin) if part is not UNSET]
+        return blake2b(msgspec.json.encode((*inputs, *outsider)), digest_size=16).hexdigest()
 
 
 class CoordinatorConfig(Config, frozen=True, kw_only=True):
@@ -48,6 +53,8 @@ class KeptDesign(msgspec.Struct, frozen=True):
 
 
 def make_design(settings: CoordinatorSettings) -> KeptDesign:
+    if settings.plugin and settings.design not in designs.names():
+        settings.plugin.load()
     network = Network.from_rows(settings.names, settings.rows)
     found = design(
         settings.design,
@@ -55,6 +62,7 @@ def make_design(settings: CoordinatorSettings) -> KeptDesign:
         observed=settings.observed,
         max_slowdown=settings.max_slowdown,
         seed=int.from_bytes(settings.secret),
+        budget=1.0 if settings.budget is UNSET else settings.budget,
     )
     return KeptDesign(FORMAT, tuple(map(found.effective.row, range(network.n))), found.facts)
 
@@ -64,13 +72,7 @@ def keep_design(settings: CoordinatorSettings, folder: Path, kept: KeptDesign) -
     path = _path(settings, folder)
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with open(
-            path.with_suffix(".draft"), "wb", opener=lambda name, flags: os.open(name, flags, 0o600)
-        ) as file:
-            file.write(msgspec.json.encode(kept))
-            file.flush()
-            os.fsync(file.fileno())
-        path.with_suffix(".draft").replace(path)
+        write_atomically(path, msgspec.json.encode(kept), private=True, durable=True)
     except OSError as error:
         raise InputError(f"cannot keep the design in {folder}: {error.strerror}. Set `journal`.") from None
 

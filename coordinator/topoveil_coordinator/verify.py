@@ -27,18 +27,26 @@ def verify(
     observed: Sequence[int] = (),
     unobservable: int = 0,
     repeated: tuple[float, int] | None = None,
+    exact: bool = True,
+    plugin: str | None = None,
 ) -> None:
     """Raise a DesignError that names the first condition that P fails.
 
     `unobservable` claims that so many dimensions never reach the observed nodes. `repeated` claims an
     eigenvalue with d >= 2 eigenvectors, which holds the states of any one run to rank ``n - d + 1``.
+    `exact` claims that the consensus value stays. `plugin` names an outsider's design, which may be K = 0.
     """
     fault = (
         _weights_fault(W, P)
-        or _consensus_fault(W, P, most_rounds)
+        or (not plugin and np.abs(P - W).max() < MIN_CHANGE and "K is zero, so it protects nothing")
+        or _consensus_fault(W, P, most_rounds, exact)
         or _unobservable_fault(P, observed, unobservable)
         or _repeated_fault(P, repeated)
     )
+    if fault and plugin:
+        raise DesignError(
+            f"the design {plugin!r} failed its check, so it is not used: {fault}. Mend the plug-in."
+        )
     if fault:
         raise DesignError(
             f"the design failed its check, so it is not used: {fault}. "
@@ -55,21 +63,19 @@ def _weights_fault(W: Array, P: Array) -> str | None:
         return "K uses a link that the network does not have"
     if (error := max(abs(math.fsum(row) - 1) for row in P)) > ROW_SUM:
         return f"K 1 = 0 fails by {error:.3g}"
-    if np.abs(P - W).max() < MIN_CHANGE:
-        return "K is zero, so it protects nothing"
     return None
 
 
-def _consensus_fault(W: Array, P: Array, most_rounds: float) -> str | None:
+def _consensus_fault(W: Array, P: Array, most_rounds: float, exact: bool) -> str | None:
     pi = stationary(W)
-    if (error := np.abs(pi @ P / pi - 1).max()) > BALANCE:
+    if exact and (error := np.abs(pi @ P / pi - 1).max()) > BALANCE:
         return f"pi' K = 0 fails by {error:.3g}"
     needed = rounds_to_converge(convergence_rate(P))
     if math.isinf(needed):
         return "W + K does not converge"
     if needed > most_rounds:
         return f"W + K needs {needed:.0f} rounds to converge, over the limit of {most_rounds:.0f}"
-    if (error := np.abs(stationary(P) - pi).sum()) > DRIFT:
+    if exact and (error := np.abs(stationary(P) - pi).sum()) > DRIFT:
         return f"the consensus value moves by up to {error / 2:.3g} of the spread"
     return None
 

@@ -35,6 +35,7 @@ MOVED = {
     "topoveil_coordinator.handout:Handout": "RowDistributor",
     "topoveil_coordinator.kernel": "topoveil_coordinator.designs.kernel",
     "topoveil_coordinator.mixing": "topoveil_coordinator.optimisation.fastest_mixing",
+    "topoveil_coordinator.problem": "topoveil_coordinator.optimisation.problem",
     "topoveil_coordinator.pruning": "topoveil_coordinator.designs.sparse",
     "topoveil_coordinator.search": "topoveil_coordinator.optimisation.search",
     "topoveil_coordinator.search:Plan": "Candidate",

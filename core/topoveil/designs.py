@@ -195,6 +195,14 @@ register_node_design(
     "balanced", summary="Drops the lightest edges, and draws fresh weights.", budgeted=True, exact=True
 )(f"{_NODE}.balanced:balanced_design")
 register_node_design(
+    "relay",
+    summary="Computes the value over private messages, so the states show nothing of the links.",
+    exact=True,
+    relayed=True,
+    assumption="It assumes that the eavesdropper sees the states but never the nodes' private messages. "
+    "Each node's value and its share of the result still show.",
+)(f"{_NODE}:unchanged")
+register_node_design(
     "laplacian", summary="Scales every edge alike.", budgeted=True, exact=True, keeps_period=True
 )(f"{_NODE}.laplacian:laplacian_design")
 register_node_design(

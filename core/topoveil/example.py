@@ -26,3 +26,9 @@ _NOTE = "This is a stand-in for the paper's 8-node network, whose weights the pa
 
 def example_network() -> Network:
     return Network(tuple("12345678"), csr_array(np.array(_W)), (_NOTE,))
+
+
+def is_example(network: Network) -> bool:
+    """Whether this is the example, wherever it was read from."""
+    example = example_network()
+    return network.names == example.names and (network.W != example.W).nnz == 0

@@ -56,6 +56,12 @@ class Options:
         return designs.get(self.design)
 
     @property
+    def component_names(self) -> tuple[str, ...]:
+        """The components of vector states; empty for scalars."""
+        given = self.components.split(",") if isinstance(self.components, str) else self.components
+        return tuple(str(name).strip() for name in given or ())
+
+    @property
     def default_policy(self) -> str:
         """What `on_loss` is when the user does not say."""
         return "heal" if self.spec.relayed else "stop"
@@ -75,6 +81,9 @@ class Options:
         self._require(
             "round_seconds", 0 <= self.round_seconds <= self.timeout / 4, "from 0 to a quarter of --timeout"
         )
+        parts = self.component_names
+        sound = all(name.isprintable() and name and "," not in name for name in parts)
+        self._require("components", sound and len(set(parts)) == len(parts), "different names, such as x,y")
         if self.on_loss == "heal" and not self.spec.relayed:
             raise InputError(
                 f"--on-loss heal needs --design relay: under {self.design}, a new design after each loss "

@@ -8,7 +8,7 @@ from tests.support import random_digraph
 from topoveil.errors import DesignError
 from topoveil_coordinator import designs
 from topoveil_coordinator.optimisation.fastest_mixing import cost, tune
-from topoveil_coordinator.problem import Problem, Proposal, rounds
+from topoveil_coordinator.optimisation.problem import Problem, Proposal, rounds
 from topoveil_coordinator.verify import verify
 
 IDENTITY = np.eye(5)

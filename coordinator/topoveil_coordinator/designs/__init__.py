@@ -1,30 +1,24 @@
-"""The central designs by name. Nothing leaves `design` without passing the verifier."""
+"""The central designs. Nothing leaves `design` without passing the verifier."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, issparse
 
+from topoveil import designs
 from topoveil.errors import DesignError, InputError
 from topoveil.model.network import Network
-from topoveil_coordinator.designs.kernel import kernel
-from topoveil_coordinator.designs.sparse import sparse
-from topoveil_coordinator.designs.unidentifiability import rank_deficient, unobservable
+from topoveil.plugins import blaming
 from topoveil_coordinator.optimisation.feasible_set import strongly_connected
-from topoveil_coordinator.problem import Problem, Proposal, rounds
-from topoveil_coordinator.verify import verify
+from topoveil_coordinator.optimisation.problem import Problem, Proposal, rounds
+from topoveil_coordinator.verify import ROW_SUM, verify
 
-_DESIGNERS: dict[str, Callable[[Problem], Proposal]] = {
-    "kernel": kernel,
-    "unobservable": unobservable,
-    "rank-deficient": rank_deficient,
-    "sparse": sparse,
-}
 MAX_NODES = 300
 MAX_EDGES = 10_000
+_ROUNDING = 1e-14  # a negative weight or a new link below this is taken for a rounding error
 
 
 @dataclass(frozen=True)
@@ -34,23 +28,48 @@ class CentralDesign:
 
 
 def design(
-    name: str, network: Network, *, observed: Sequence[int] = (), max_slowdown: float = 4.0, seed: int = 0
+    name: str,
+    network: Network,
+    *,
+    observed: Sequence[int] = (),
+    max_slowdown: float = 4.0,
+    seed: int = 0,
+    budget: float = 1.0,
 ) -> CentralDesign:
-    """Design and verify ``W + K``. `observed` holds node numbers; the seed draws every free weight."""
+    """Make and verify ``W + K``.
+
+    Args:
+        name: A registered central design.
+        network: The true network.
+        observed: The numbers of the nodes that the eavesdropper hears.
+        max_slowdown: The cap on the rounds, against W's.
+        seed: Draws every free weight, so keep it secret.
+        budget: For designs that read it.
+
+    Raises:
+        InputError: An argument is wrong.
+        DesignError: The design does not exist for this network, or fails the verifier.
+    """
     _check_call(name, network, observed, max_slowdown, seed)
     _check_network(name, network)
-    watched = tuple(sorted({int(node) for node in observed}))
-    problem = Problem(network.dense(), watched, max_slowdown, np.random.default_rng(seed))
+    spec, watched = designs.get(name), tuple(sorted({int(node) for node in observed}))
+    problem = Problem(network.dense(), watched, max_slowdown, np.random.default_rng(seed), budget)
     _check_spectrum(name, problem)
-    proposal = _DESIGNERS[name](problem)
+    proposal = spec.load()(problem) if spec.builtin else _outsiders_proposal(spec, problem)
     P = proposal.P
     verify(
         problem.W,
         P,
-        most_rounds=problem.capped_rounds if name == "sparse" else problem.most_rounds,
+        most_rounds=problem.capped_rounds
+        if spec.capped
+        else problem.most_rounds
+        if spec.builtin
+        else math.inf,
         observed=watched,
         unobservable=proposal.unobservable,
         repeated=proposal.repeated,
+        exact=spec.exact,
+        plugin=None if spec.builtin else name,
     )
     effective = Network(network.names, csr_array(P))
     facts = {
@@ -65,9 +84,24 @@ def design(
     return CentralDesign(effective, facts)
 
 
+def _outsiders_proposal(spec: designs.DesignSpec, problem: Problem) -> Proposal:
+    """It works on a copy of W, and its rounding errors are cleaned up before the verifier sees them."""
+    with blaming(f"the design {spec.name!r}", DesignError):
+        result = spec.load()(replace(problem, W=problem.W.copy()))
+        P = np.asarray(result.toarray() if issparse(result) else result)
+        if P.shape != problem.W.shape or P.dtype.kind not in "fiub":
+            found = f"the shape {P.shape} and the type {P.dtype}" if P.ndim else repr(result)[:40]
+            raise DesignError(f"it must return a real {problem.n} by {problem.n} matrix, not {found}.")
+    P = np.where((np.abs(P) < _ROUNDING) & ((P < 0) | ~problem.support), 0.0, P.astype(np.float64))
+    sums = P.sum(axis=1, keepdims=True)
+    error = np.abs(sums - 1)
+    return Proposal(P / np.where((error > ROW_SUM / 2) & (error < 1e-6), sums, 1), {"method": "plug-in"})
+
+
 def _check_call(name: str, network: Network, observed: Sequence[int], max_slowdown: float, seed: int) -> None:
-    if name not in _DESIGNERS:
-        raise InputError(f"{name!r} is not a central design. Choose from {', '.join(_DESIGNERS)}.")
+    central = [each for each in designs.names() if designs.get(each).central]
+    if name not in central:
+        raise InputError(f"{name!r} is not a central design. Choose from {', '.join(central)}.")
     if not max_slowdown > 0:
         raise InputError(f"--max-slowdown must be above 0, not {max_slowdown}. The default is 4.")
     if seed < 0:

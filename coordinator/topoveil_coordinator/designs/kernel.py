@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from topoveil.errors import DesignError
 from topoveil.model.network import Array
 from topoveil_coordinator.optimisation.feasible_set import Mask
-from topoveil_coordinator.problem import Problem, Proposal, rounds
+from topoveil_coordinator.optimisation.problem import Problem, Proposal, rounds
 
 _DRAWS = 4
 _TOWARDS_ZERO = 0.8  # the share of the way from the random member to the first zero weight

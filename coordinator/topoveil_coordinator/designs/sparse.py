@@ -13,8 +13,8 @@ from topoveil.errors import DesignError
 from topoveil.model.network import Array
 from topoveil_coordinator.optimisation.fastest_mixing import tune
 from topoveil_coordinator.optimisation.feasible_set import FeasibleSet, Mask
+from topoveil_coordinator.optimisation.problem import Problem, Proposal, rounds
 from topoveil_coordinator.optimisation.spanning_subgraph import spanning_subgraph, thin
-from topoveil_coordinator.problem import Problem, Proposal, rounds
 
 _MARGIN = 0.999
 _STAGES = 6

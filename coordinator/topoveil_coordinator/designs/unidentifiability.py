@@ -15,6 +15,7 @@ from topoveil.model.network import Array
 from topoveil_coordinator.optimisation.exposure import SpectrumView
 from topoveil_coordinator.optimisation.fastest_mixing import tune
 from topoveil_coordinator.optimisation.feasible_set import Mask
+from topoveil_coordinator.optimisation.problem import Problem, Proposal
 from topoveil_coordinator.optimisation.search import Candidate, Search
 from topoveil_coordinator.optimisation.theorems import (
     eigenspaces,
@@ -22,7 +23,6 @@ from topoveil_coordinator.optimisation.theorems import (
     theorem_1_applies,
     unseen_eigenvectors,
 )
-from topoveil_coordinator.problem import Problem, Proposal
 
 Found = tuple[str, Candidate]
 _RESTARTS = 3

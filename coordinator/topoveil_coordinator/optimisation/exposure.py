@@ -10,8 +10,8 @@ from scipy.optimize import linear_sum_assignment
 
 from topoveil.model.network import Array
 from topoveil_coordinator.optimisation.fastest_mixing import tune
+from topoveil_coordinator.optimisation.problem import Problem
 from topoveil_coordinator.optimisation.search import Candidate
-from topoveil_coordinator.problem import Problem
 
 SAME_EIGENVALUE = 1e-6
 _FAR = 0.03  # eigenvalues this far from W's count as moved; more distance is not worth a fainter mode

@@ -14,7 +14,7 @@ import numpy as np
 
 from topoveil.model.network import Array
 from topoveil_coordinator.optimisation.feasible_set import FeasibleSet
-from topoveil_coordinator.problem import rounds
+from topoveil_coordinator.optimisation.problem import rounds
 
 _STAGE = 8  # steps between two looks at the spectrum
 _SHARE_OF_RUN = 0.25

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from topoveil.model.network import Array
 from topoveil_coordinator.optimisation.fastest_mixing import tune
 from topoveil_coordinator.optimisation.feasible_set import FeasibleSet, Mask, Modes, strongly_connected
-from topoveil_coordinator.problem import Problem
+from topoveil_coordinator.optimisation.problem import Problem
 
 _STAGES = 4
 _MISSES = 8  # failures in a row that end a search, once it has something to show

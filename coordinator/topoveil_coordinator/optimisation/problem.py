@@ -22,10 +22,21 @@ def rounds(P: Array) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """What a central design is given.
+
+    Attributes:
+        W: The true weights, as a dense array. Row i holds the weights that node i gives.
+        observed: The numbers of the nodes that the eavesdropper hears.
+        max_slowdown: The value of `--max-slowdown`.
+        rng: Random numbers that follow from the run's seed.
+        budget: The value of `--budget`, from 0 to 2.
+    """
+
     W: Array
     observed: tuple[int, ...]
     max_slowdown: float
     rng: np.random.Generator
+    budget: float = 1.0
 
     @property
     def n(self) -> int:
@@ -33,6 +44,7 @@ class Problem:
 
     @cached_property
     def pi(self) -> Array:
+        """W's stationary vector: each node's share of the consensus value."""
         return stationary(self.W)
 
     @cached_property
