@@ -61,7 +61,9 @@ def test_a_tiny_imbalance_is_refused_when_slow_mixing_turns_it_into_a_shift():
 
 
 def test_no_designer_gets_past_the_verifier(monkeypatch):
-    monkeypatch.setitem(designs._DESIGNERS, "kernel", lambda problem: Proposal(problem.lazy, repeated=(0, 2)))
+    monkeypatch.setattr(
+        "topoveil_coordinator.designs.kernel.kernel", lambda problem: Proposal(problem.lazy, repeated=(0, 2))
+    )
     with pytest.raises(DesignError, match="failed its check"):
         designs.design("kernel", random_digraph(8))
 
