@@ -8,21 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator
 
-from topoveil import designs
 from topoveil_lab.compare.rows import EXACT, DesignRow
 
 BLUE, RED, GREEN, ORANGE, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#566070"
-_LOOKS = dict(
-    zip(
-        designs.ALL,
-        zip(
-            "pv^osx+DP<*",
-            ("black", PURPLE, RED, BLUE, ORANGE, GREY, GREY, ORANGE, GREEN, PURPLE, GREEN),
-            strict=True,
-        ),
-        strict=True,
-    )
-)
+_MARKERS = "pv^osDx+hP<>X*d"
+_COLOURS = ("black", PURPLE, RED, BLUE, GREEN, ORANGE, GREY)  # the two counts share no factor
 Measure = Callable[[DesignRow], float | None]
 
 
@@ -65,14 +55,14 @@ def _panel(
     axes: Axes, rows: Sequence[DesignRow], x: Measure, y: Measure, choice: DesignRow | None
 ) -> dict[str, Line2D]:
     keys = {}
-    for design in dict.fromkeys(row.design for row in rows):
+    for place, design in enumerate(dict.fromkeys(row.design for row in rows)):
         own = [row for row in rows if row.design == design]
         xs, ys = ([math.nan if (v := measure(row)) is None else v for row in own] for measure in (x, y))
-        marker, colour = _LOOKS[design]
+        marker, colour = _MARKERS[place % len(_MARKERS)], _COLOURS[place % len(_COLOURS)]
         (keys[design],) = axes.plot(
             xs, ys, marker=marker, color=colour, ms=11 if marker == "*" else 7, lw=1.2 if len(own) > 1 else 0
         )
-        if design in ("beacon", "balanced") and len(own) > 1 and max(xs) > 1.05 * min(xs):
+        if len(own) > 1 and own[0].verdict != "exposed" and max(xs) > 1.05 * min(xs):
             for k, offset in ((0, (7, -10)), (-1, (7, 4))):
                 label = f"{own[k].budget:g}"
                 axes.annotate(label, (xs[k], ys[k]), offset, textcoords="offset points", color=colour, size=9)
