@@ -1,4 +1,4 @@
-"""Who may log in, and what each login may read and write: the one table that both brokers enforce.
+"""Who may log in, and what each login may read and write: the one table that every broker enforces.
 
 Whatever the table does not grant is refused. Filters use `+` for one level, and never `#`.
 """
@@ -7,12 +7,16 @@ import re
 import secrets
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from topoveil.errors import InputError
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, Party, Topics, label
 
 MAX_PACKET = 257 * 1024  # bytes: a payload of 256 KiB, with room for its topic and header
 MAX_QUEUED_BYTES = 16 * 1024 * 1024  # for one client that does not read; further messages to it are dropped
+
+Address: TypeAlias = tuple[str, int]  # a host and a port
+_Senders: TypeAlias = Mapping[int, Sequence[int]]
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,14 @@ class Rights:
 
     reads: tuple[str, ...]
     writes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Account:
+    """What a broker knows of one login."""
+
+    password: str = field(repr=False)
+    rights: Rights
 
 
 @dataclass(frozen=True)
@@ -35,33 +47,59 @@ class Access:
     def create(
         cls,
         topics: Topics,
-        senders: Sequence[Sequence[int]],
+        senders: Sequence[Sequence[int]] | _Senders,
         observed: Collection[int],
         passwords: Mapping[Party, str] | None = None,
     ) -> "Access":
-        """Rights for a network where node i listens to `senders[i]`. Passwords are random unless given."""
-        _check_network(topics, senders, observed)
-        rights = _node_rights(topics, senders) | _role_rights(topics, len(senders), set(observed))
+        """Work out the rights for a network.
+
+        Args:
+            topics: The deployment's.
+            senders: Node i listens to `senders[i]`. A mapping may leave gaps in the numbers.
+            observed: The nodes whose states the eavesdropper may read.
+            passwords: One for every node and role. By default they are random.
+
+        Raises:
+            InputError: The deployment's name is malformed, a node is unknown, or a password is missing.
+        """
+        rows = senders if isinstance(senders, Mapping) else dict(enumerate(senders))
+        _check_network(topics, rows, observed)
+        rights = _node_rights(topics, rows) | _role_rights(topics, len(rows), set(observed))
         if passwords is None:
-            passwords = {party: secrets.token_hex(16) for party in rights}
+            passwords = {party: new_password() for party in rights}
         for party in rights:
             if not passwords.get(party):
                 raise InputError(f"{label(party)} has no password; give one for every node and role")
         return cls(topics, rights, {party: passwords[party] for party in rights})
 
+    def accounts(self) -> dict[str, Account]:
+        """Return every login, by user name. Each broker's files are made from this."""
+        name = self.topics.username
+        return {name(party): Account(self.passwords[party], rights) for party, rights in self.rights.items()}
 
-def _check_network(topics: Topics, senders: Sequence[Sequence[int]], observed: Collection[int]) -> None:
+    @property
+    def open_files(self) -> int:
+        """How many a broker must be allowed. A login that reconnects briefly holds two sockets."""
+        return len(self.rights) * 5 // 4 + 64
+
+
+def new_password() -> str:
+    """Return 128 random bits, in hexadecimal."""
+    return secrets.token_hex(16)
+
+
+def _check_network(topics: Topics, senders: _Senders, observed: Collection[int]) -> None:
     if not re.fullmatch("[a-z0-9]+", topics.deployment):
         raise InputError(f"the deployment name {topics.deployment!r} must be lower-case letters and digits")
-    for nodes in (*senders, observed):
+    for nodes in (*senders.values(), observed):
         for j in nodes:
-            if not 0 <= j < len(senders):
-                raise InputError(f"there is no node {j}; nodes are numbered 0 to {len(senders) - 1}")
+            if j not in senders:
+                raise InputError(f"there is no node {j}; nodes are numbered 0 to {max(senders, default=0)}")
 
 
-def _node_rights(topics: Topics, senders: Sequence[Sequence[int]]) -> dict[Party, Rights]:
-    neighbours = [set(row) for row in senders]
-    for i, row in enumerate(senders):
+def _node_rights(topics: Topics, senders: _Senders) -> dict[Party, Rights]:
+    neighbours = {i: set(row) for i, row in senders.items()}
+    for i, row in senders.items():
         for j in row:
             neighbours[j].add(i)
     return {
@@ -72,12 +110,12 @@ def _node_rights(topics: Topics, senders: Sequence[Sequence[int]]) -> dict[Party
                 *(topics.control(i, p) for p in (*sorted(neighbours[i]), RECORDER, COORDINATOR)),
             ),
         )
-        for i, row in enumerate(senders)
+        for i, row in senders.items()
     }
 
 
 def _role_rights(topics: Topics, n: int, observed: set[int]) -> dict[Party, Rights]:
-    watched: Sequence[int | None] = [None] if len(observed) == n else sorted(observed)
+    heard: Sequence[int | None] = [None] if len(observed) == n else sorted(observed)
     return {
         RECORDER: Rights(
             reads=(topics.state(None), topics.control(None, RECORDER)),
@@ -86,5 +124,5 @@ def _role_rights(topics: Topics, n: int, observed: set[int]) -> dict[Party, Righ
         COORDINATOR: Rights(
             reads=(topics.control(None, COORDINATOR),), writes=(topics.control(COORDINATOR, None),)
         ),
-        EAVESDROPPER: Rights(reads=tuple(topics.state(j) for j in watched), writes=()),
+        EAVESDROPPER: Rights(reads=tuple(topics.state(j) for j in heard), writes=()),
     }

@@ -21,12 +21,21 @@ from topoveil.errors import InputError
 from topoveil_broker.tls import TlsFiles
 
 _HOST_NAME = re.compile(r"(\*\.)?[\w-]+(\.[\w-]+)*", re.ASCII)
+_PURPOSES = (ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH)
 
 
 def make_certificates(folder: Path, hosts: Iterable[str], *, days: int = 825) -> TlsFiles:
     """Write ca.pem, certificate.pem and key.pem for a broker reached by any of these names or addresses.
 
-    Files already there are never replaced: clients may trust them.
+    The servers of a cluster share the certificate, and also show it to each other as clients.
+
+    Args:
+        folder: Where to write. Files already there are never replaced, since clients may trust them.
+        hosts: The names and addresses.
+        days: How long the certificates last.
+
+    Raises:
+        InputError: A host is malformed, a file exists, or the folder cannot be written.
     """
     names = [_general_name(host) for host in dict.fromkeys(hosts)]
     if not names:
@@ -87,7 +96,7 @@ def _issue(names: list[x509.GeneralName], days: int) -> tuple[bytes, bytes, byte
     server = (
         draft(_name("topoveil broker"), key, ca=False)
         .add_extension(x509.SubjectAlternativeName(names), critical=False)
-        .add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), critical=False)
+        .add_extension(x509.ExtendedKeyUsage(_PURPOSES), critical=False)
     )
     pem = serialization.Encoding.PEM
     return (

@@ -1,7 +1,8 @@
-"""Mosquitto 2's three files, as text: passwords, ACL and configuration. Nothing here writes or runs."""
+"""Mosquitto 2's files, as text: passwords, ACL and configuration. Nothing here writes or runs."""
 
 import base64
 import hashlib
+import json
 import os
 import secrets
 from collections.abc import Iterable
@@ -16,22 +17,45 @@ _QUEUED_MESSAGES = 100_000  # for each client; 0 would not mean "no limit" for Q
 
 
 def password_file(access: Access) -> str:
-    """A salted hash for each login. The lines can be appended to an existing broker's file."""
+    """Return a line for each login, with a salted hash of its password."""
     return "".join(
-        f"{access.topics.username(party)}:{_hashed(password)}\n"
-        for party, password in access.passwords.items()
+        "{}:$7${}${}${}\n".format(name, _ITERATIONS, *_salt_and_hash(account.password))
+        for name, account in access.accounts().items()
     )
 
 
 def acl_file(access: Access) -> str:
-    """A block for each login. The blocks can be appended to an existing broker's file."""
-    lines = []
-    for party, rights in access.rights.items():
-        lines.append(f"user {access.topics.username(party)}")
-        lines += _watching(access) if party == EAVESDROPPER else _reading(rights.reads)
-        lines += [f"topic write {topic}" for topic in rights.writes]
+    """Return a block of rights for each login."""
+    eavesdropper, lines = access.topics.username(EAVESDROPPER), []
+    for name, account in access.accounts().items():
+        lines.append(f"user {name}")
+        lines += _eavesdropping(access) if name == eavesdropper else _reading(account.rights.reads)
+        lines += [f"topic write {topic}" for topic in account.rights.writes]
         lines.append("")
     return "\n".join(lines)
+
+
+def plugin_file(access: Access) -> str:
+    """Return the logins and rights for Mosquitto's dynamic security plug-in, as JSON.
+
+    Mosquitto scans its list of logins for every line of an ACL file, and a login's lines for every message,
+    so both costs grow with the square of the network. The plug-in uses hash tables, and checks a reader
+    once, when it subscribes. It inserts in sorted order, which is quick if the names come in reverse.
+    """
+    clients, roles = [], []
+    for name, account in sorted(access.accounts().items(), reverse=True):
+        salt, digest = _salt_and_hash(account.password)
+        login = {"password": digest, "salt": salt, "iterations": _ITERATIONS}
+        clients.append({"username": name, "roles": [{"rolename": name}], **login})
+        grants = [("publishClientSend", topic) for topic in account.rights.writes] + [
+            ("subscribePattern" if "+" in topic else "subscribeLiteral", topic)
+            for topic in account.rights.reads
+        ]
+        acls = [{"acltype": kind, "topic": topic, "allow": True} for kind, topic in grants]
+        roles.append({"rolename": name, "acls": acls})
+    allowed = {"publishClientSend": False, "subscribe": False}
+    allowed |= {"publishClientReceive": True, "unsubscribe": True}
+    return json.dumps({"defaultACLAccess": allowed, "clients": clients, "roles": roles, "groups": []})
 
 
 def configuration(
@@ -42,15 +66,28 @@ def configuration(
     port: int = 1883,
     tls: TlsFiles | None = None,
     user: str | None = None,
+    plugin: str | os.PathLike[str] | None = None,
 ) -> str:
-    """A whole mosquitto.conf. Paths are as the broker sees them.
+    """Return a whole mosquitto.conf. Paths are as the broker sees them.
 
-    Started as root, Mosquitto becomes `user` (by default "mosquitto") before it reads the other files.
+    Args:
+        password_path: Holds `password_file`.
+        acl_path: Holds `acl_file`, or with a `plugin`, `plugin_file`.
+        address: To listen on.
+        port: To listen on.
+        tls: Files with which to serve TLS.
+        user: Whom Mosquitto becomes if started as root, before it reads the files. By default "mosquitto".
+        plugin: The dynamic security plug-in. It needs no password file.
+
+    Raises:
+        InputError: A path holds control characters.
     """
+    files = [("password_file", password_path), ("acl_file", acl_path)]
+    if plugin:
+        files = [("plugin", plugin), ("plugin_opt_config_file", acl_path)]
     settings: list[tuple[str, object]] = [
         ("allow_anonymous", "false"),
-        ("password_file", os.fspath(password_path)),
-        ("acl_file", os.fspath(acl_path)),
+        *((name, os.fspath(path)) for name, path in files),
         ("persistence", "false"),
         ("retain_available", "false"),
         ("set_tcp_nodelay", "true"),
@@ -72,7 +109,7 @@ def _reading(filters: Iterable[str]) -> list[str]:
     return [f"topic read {topic_filter}" for topic_filter in filters]
 
 
-def _watching(access: Access) -> list[str]:
+def _eavesdropping(access: Access) -> list[str]:
     """The eavesdropper's lines: the observed nodes, or every state but the others, whichever is quicker.
 
     For each message Mosquitto tries half of the grants on average, but all of the denials. The two forms
@@ -92,7 +129,7 @@ def _line(name: str, value: str) -> str:
     return f"{name} {value}\n"
 
 
-def _hashed(password: str) -> str:
+def _salt_and_hash(password: str) -> tuple[str, str]:
     salt = secrets.token_bytes(12)
     digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _ITERATIONS)
-    return f"$7${_ITERATIONS}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}"
+    return base64.b64encode(salt).decode(), base64.b64encode(digest).decode()

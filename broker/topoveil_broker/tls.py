@@ -32,3 +32,9 @@ class TlsFiles:
                 "give a PEM certificate and its own key, with no passphrase"
             ) from None
         return context
+
+    def client_context(self) -> ssl.SSLContext:
+        """A context that trusts `ca`, and accepts its certificates under any host name."""
+        context = ssl.create_default_context(cafile=self.ca)
+        context.check_hostname = False
+        return context

@@ -1,4 +1,4 @@
-"""One suite for both brokers. A refusal is silent, so each is shown beside a message that does arrive."""
+"""One suite for every broker. A refusal can be silent, so each is shown beside a message that does arrive."""
 
 import itertools
 
@@ -6,10 +6,10 @@ import pytest
 
 from tests.broker.wire import CONNACK, Clients, T, connect_packet, packet, publish_packet, ring
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER
-from topoveil_broker.launch import start_broker
 
 PARTIES = [0, 1, 2, 3, RECORDER, COORDINATOR, EAVESDROPPER]
 NOT_AUTHORISED = 5
+TOPICS = [*map(T.state, PARTIES), *itertools.starmap(T.control, itertools.product(PARTIES, repeat=2))]
 
 
 def say(wire, *topics):
@@ -23,10 +23,9 @@ def heard(wire):
 
 
 def test_every_party_against_every_topic(login):
-    wires = {party: login(party).subscribe("#") for party in PARTIES}
-    topics = [*map(T.state, PARTIES), *itertools.starmap(T.control, itertools.product(PARTIES, repeat=2))]
+    wires = {party: login(party).subscribe_widely("#", TOPICS) for party in PARTIES}
     for party, wire in wires.items():
-        for topic in [*topics, "topoveil/other/state/node-0", T.state(0) + "/more", "elsewhere"]:
+        for topic in [*TOPICS, "topoveil/other/state/node-0", T.state(0) + "/more", "elsewhere"]:
             wire.publish(topic, str(party).encode())
         wire.ping()
     arrived = [(int(p), topic, to) for to, wire in wires.items() for topic, p in wire.backlog()]
@@ -50,26 +49,25 @@ def test_a_node_cannot_read_a_non_neighbour_or_its_own_listener(login):
 
 @pytest.mark.parametrize("party", [EAVESDROPPER, RECORDER])
 def test_a_control_message_reaches_only_its_addressee(login, party):
-    watcher = login(party).subscribe(T.control(0, 1), T.state(0))
+    outsider = login(party).subscribe(T.control(0, 1), T.state(0))
     addressee = login(1).subscribe(T.control(None, 1))
     say(login(0), T.control(0, 1), T.state(0))
-    assert heard(watcher) == [T.state(0)]
+    assert heard(outsider) == [T.state(0)]
     assert heard(addressee) == [T.control(0, 1)]
 
 
 @pytest.mark.parametrize("wildcard", ["#", "topoveil/#", "+/+/+/+", T.state(None), T.state(None) + "/#"])
 def test_a_wildcard_gives_no_more_than_was_granted(login, wildcard):
-    eavesdropper = login(EAVESDROPPER).subscribe(wildcard)
+    eavesdropper = login(EAVESDROPPER).subscribe_widely(wildcard, TOPICS)
     for i in range(4):
         say(login(i), T.state(i), T.control(i, RECORDER))
     assert heard(eavesdropper) == [T.state(0), T.state(2)]
 
 
 @pytest.mark.parametrize("observed", [[], [*range(1, 12)], [*range(12)]], ids=["none", "most", "all"])
-def test_the_eavesdropper_gets_the_observed_states_however_many(kind, observed):
-    access = ring(12, observed)
-    with start_broker(kind, access) as broker, Clients(broker, access) as login:
-        eavesdropper = login(EAVESDROPPER).subscribe("#")
+def test_the_eavesdropper_gets_the_observed_states_however_many(serve, observed):
+    with serve(ring(12, observed), servers=1) as served, Clients(*served) as login:
+        eavesdropper = login(EAVESDROPPER).subscribe_widely("#", [*TOPICS[4:], *map(T.state, range(12))])
         recorder = login(RECORDER).subscribe(T.state(None))
         for i in range(12):
             say(login(i), T.control(i, RECORDER), T.state(i))
@@ -78,15 +76,15 @@ def test_the_eavesdropper_gets_the_observed_states_however_many(kind, observed):
 
 
 @pytest.mark.parametrize("party", [1, EAVESDROPPER, RECORDER])
-def test_sys_topics_say_nothing(login, party):
-    reader = login(party).subscribe("$SYS/#", "$SYS/broker/version", T.state(0))
+def test_the_brokers_own_topics_say_nothing(login, party):
+    reader = login(party).subscribe("$SYS/#", "$SYS/broker/version", "$MQTT/#", "$JS/#", T.state(0))
     say(login(0), "$SYS/broker/version", T.state(0))
     assert heard(reader) == [T.state(0)]
 
 
 @pytest.mark.parametrize("qos", [0, 1])
 def test_a_node_cannot_publish_as_another(login, qos):
-    recorder = login(RECORDER).subscribe("#")
+    recorder = login(RECORDER).subscribe_widely("#", TOPICS)
     node = login(2)
     for topic in (T.state(0), T.control(0, RECORDER), T.state(2)):
         node.publish(topic, qos=qos)
@@ -94,19 +92,21 @@ def test_a_node_cannot_publish_as_another(login, qos):
 
 
 def test_the_eavesdropper_publishes_nothing(login):
-    reader = login(1).subscribe("#")
+    reader = login(1).subscribe_widely("#", TOPICS)
     say(login(EAVESDROPPER), T.state(0), T.control(EAVESDROPPER, 1), T.control(COORDINATOR, 1))
     say(login(0), T.control(0, 1))
     assert heard(reader) == [T.control(0, 1)]
 
 
-def test_nothing_is_retained(login):
+def test_nothing_is_retained(login, flavour):
+    if flavour == "nats":
+        pytest.skip("NATS retains, within the rights: see test_cluster.py")
     login(2).subscribe(T.state(1))
     for i in (0, 1):
         node = login(i)
         node.publish(T.state(i), b"old", retain=True)
         assert node.rest() == b""
-    eavesdropper = login(EAVESDROPPER).subscribe("#")
+    eavesdropper = login(EAVESDROPPER).subscribe_widely("#", TOPICS)
     say(login(0), T.state(0))
     assert eavesdropper.backlog() == [(T.state(0), b"x")]
 

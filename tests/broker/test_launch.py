@@ -47,7 +47,8 @@ def test_it_comes_back_on_its_port_after_a_kill_and_leaves_nothing(kind, tempora
         broker.start()
         assert broker.alive() and broker.port == port and broker.pid != first
         assert_serves(broker)
-        assert not list(temporary.iterdir())
+        assert [path.name for path in temporary.glob("*/*")] == ["log"]  # no credentials
+    assert not list(temporary.iterdir())
     assert not broker.alive() and not psutil.pid_exists(broker.pid)
     broker.stop()
 

@@ -1,12 +1,16 @@
+import re
+import socket
 import ssl
+from contextlib import closing
 
-import aiomqtt
 import pytest
 
 from tests.broker.wire import T, Wire, ring
+from tests.runs.commands import wait_until
 from topoveil.errors import InputError
 from topoveil_broker.certificates import make_certificates
 from topoveil_broker.launch import start_broker
+from topoveil_broker.probe import Probe
 from topoveil_broker.tls import TlsFiles
 
 ACCESS = ring(2)
@@ -30,18 +34,38 @@ def shake_hands(broker, context, name):
         return connection.version()
 
 
-async def test_messages_travel_over_verified_tls(secured):
-    broker, files = secured
+def assert_delivers(source, destination, context):
+    def probe(address, node):
+        return closing(Probe(address, T.username(node), ACCESS.passwords[node], context))
 
-    def client(i):
-        login = {"username": T.username(i), "password": ACCESS.passwords[i]}
-        return aiomqtt.Client(broker.host, broker.port, tls_context=trusting(files), **login)
+    def delivered():
+        sender.publish(T.state(0), payload)
+        sender.poll()
+        reader.poll()
+        return reader.received
 
     payload = bytes(range(256)) * 1024
-    async with client(0) as sender, client(1) as reader:
-        await reader.subscribe(T.state(0))
-        await sender.publish(T.state(0), payload)
-        assert (await anext(reader.messages)).payload == payload
+    with probe(source, 0) as sender, probe(destination, 1) as reader:
+        assert sender.await_login(20) and reader.await_login(20)
+        reader.subscribe([T.state(0)])
+        assert wait_until(delivered)[0] == (T.state(0), payload)
+
+
+def test_messages_travel_over_verified_tls(secured):
+    broker, files = secured
+    assert_delivers(broker.addresses[0], broker.addresses[0], trusting(files))
+
+
+def test_a_cluster_speaks_tls_to_clients_and_between_servers(nats, tmp_path):
+    files = make_certificates(tmp_path, ["127.0.0.1"])
+    with start_broker("nats", ACCESS, tls=files, servers=2) as cluster:
+        assert_delivers(*cluster.addresses, trusting(files))
+        route = re.search(rb"route connections on 127.0.0.1:(\d+)", cluster.servers[0]._log())[1]
+        with socket.create_connection(("127.0.0.1", int(route)), timeout=20) as plain:
+            context = trusting(files)
+            context.load_cert_chain(files.certificate, files.key)
+            with context.wrap_socket(plain, server_hostname="127.0.0.1") as secure:
+                assert secure.recv(4) == b"INFO"
 
 
 def test_only_the_given_names_and_authority_verify(secured, tmp_path):
