@@ -109,6 +109,38 @@ def test_values_are_matched_by_name(saved, text):
     assert read_values(saved(text), ["a", "É", "3"]).tolist() == [[1.5, -2, 3], [4, 5, 6]]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",agent,x0\n0,2,3\n1,0,1.5\n2,1,-2",
+        "Unnamed: 0,who,x0\n0,2,3\n1,0,1.5\n2,1,-2",
+        "node,lat,lon,level,timestamp\n0,48.1,11,1.5,1700000000\n1,48.2,11,-2,1700000001\n2,48,12,3,1700000002",
+        "id,x,y,level\n0,5,5,1.5\n1,6,5,-2\n2,7,5,3",
+        "node;value\n0;1,5 °C\n1;-2 °C\n2;3°C",
+        "0: 1.5 kW\n1: -2 kW\n2: 3 kW",
+        "0=1.5\n1=-2\n2=3",
+        "1.5,-2,3",
+        "% start\nn = 3;\nx0 = [1.5; -2; 3];",
+        "x = np.array([3, -4,\n  6]) / 2",
+        "[ 1.5 -2.   3. ]",
+        '{"2": 3, "0": 1.5, "1": -2}',
+        "{2: 3, 0: 1.5, 1: np.float64(-2)}",
+        '{"values": [1.5, -2, 3]}',
+        '[{"id": 2, "value": 3}, {"id": 0, "value": 1.5}, {"id": 1, "value": -2}]',
+        '{"node": {"0": 2, "1": 0, "2": 1}, "value": {"0": 3, "1": 1.5, "2": -2}}',
+    ],
+)
+def test_values_are_found_in_each_form(saved, text):
+    assert read_values(saved(text), ["0", "1", "2"]).tolist() == [[1.5, -2, 3]]
+
+
+def test_columns_of_values_are_noted_and_can_be_chosen(saved, caplog):
+    path = saved("node,lat,heat,damp\na,48,1,2\nb,49,3,4")
+    assert read_values(path, ["a", "b"]).tolist() == [[1, 3], [2, 4]]
+    assert "not taken for values: 'lat'" in caplog.text and "'heat', 'damp' were taken" in caplog.text
+    assert read_values(path, ["a", "b"], columns=("Damp", "2")).tolist() == [[2, 4], [48, 49]]
+
+
 def test_values_that_look_like_names_stay_values(saved):
     assert read_values(saved("2,1\n1,2"), ["1", "2"]).tolist() == [[2, 1]]
     assert read_values(saved("node,1,2\n2,7,8\n1,5,6"), ["1", "2"]).tolist() == [[5, 7], [6, 8]]
@@ -139,6 +171,8 @@ def test_rows_with_no_names_go_to_numbered_nodes_only(saved, caplog):
         ("a,1\nb,two", "'two' is not a number"),
         ("name,value\na,1,5\nb,2,5", "decimal marks"),
         ("a\nb", "no numbers"),
+        ("a,1 V\nb,900 mV", "different units"),
+        ("x0 = [1 2] + rand(1, 2);", "never run"),
     ],
 )
 def test_bad_values_are_named(saved, text, message):

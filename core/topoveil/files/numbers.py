@@ -17,7 +17,15 @@ from topoveil.errors import InputError
 from topoveil.model.network import Array
 from topoveil.wording import shown
 
-_MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "?"})
+_MISSING = re.compile(
+    r"|-{1,3}|[–—?]|#?n/?a|n\.a\.|<na>|-?nan|nat|null|\\n|nil|none|missing|no ?data"
+    r"|unavailable|undefined|unknown|offline|timeout",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(
+    r"(.*\d) ?([°º] ?[CFK]?|[℃℉‰]|(?<= )%|%RH|deg[CF]?|rad|dBm?|pp[mb]|lx|lux|rpm|psi|p\.?u\.?|[CFK]"
+    r"|ft|mph|min|h|[nµμumcdhkMG]?(?:m|s|g|[lL]|V|A|W|Wh|Ah|VA|[vV][aA][rR]|Hz|Pa|bar|N|J|T|Ω))([²³23]?(?:/\w{1,3})?)"
+)
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _WITH_POINT = re.compile(rf"[-+]?(?:[1-9]\d{{0,2}}(?:,\d{{3}})+|\d+|(?=\.\d))(?:\.\d*)?{_EXPONENT}")
 _WITH_COMMA = re.compile(rf"[-+]?(?:[1-9]\d{{0,2}}(?:\.\d{{3}})+|\d+)(?:,\d+)?{_EXPONENT}")
@@ -33,12 +41,24 @@ def _plain(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    """Whether the cell is empty, or says that there is no value."""
+    return _MISSING.fullmatch(cell) is not None
 
 
 def is_number(cell: str) -> bool:
     text = _plain(cell).removesuffix("%")
     return any(form.fullmatch(text) for form in (_WITH_POINT, _WITH_COMMA, _FRACTION))
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """`18.5` and `°C` for `18.5 °C`. Any other cell comes back whole, with no unit."""
+    match = _UNIT.fullmatch(cell.replace("\u00a0", " ").replace("\u202f", " ")) if len(cell) < 60 else None
+    return (match[1], match[2] + match[3]) if match and is_number(match[1]) else (cell, "")
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether it is a number, with or without a unit."""
+    return is_number(split_unit(cell)[0])
 
 
 def is_whole(cell: str) -> bool:
@@ -60,7 +80,7 @@ class Numbers:
     @classmethod
     def like(cls, cells: Iterable[str], separator: str) -> "Numbers":
         marks = set()
-        for text in map(_plain, {cell for cell in cells if "," in cell or "." in cell}):
+        for text in map(_plain, {split_unit(cell)[0] for cell in cells if "," in cell or "." in cell}):
             point, comma = _WITH_POINT.fullmatch(text), _WITH_COMMA.fullmatch(text)
             if bool(point) != bool(comma):
                 marks.add("." if point else ",")
@@ -99,12 +119,17 @@ class Numbers:
         """`read` for a whole row, and quick where its numbers are plain."""
         try:
             if self.mark != ",":
-                return _as_json(cells) or [float(cell or "nan") for cell in cells]
+                return read_plain(cells)
             if not any("." in cell for cell in cells):
                 return [float(cell.replace(",", ".") or "nan") for cell in cells]
         except ValueError:
             pass
         return [self.read(cell, place) for cell in cells]
+
+
+def read_plain(cells: list[str]) -> list[float]:
+    """Numbers as programs write them, with NaN for an empty cell. Raises ValueError at any other cell."""
+    return _as_json(cells) or [float(cell or "nan") for cell in cells]
 
 
 def _as_json(cells: list[str]) -> list[float]:

@@ -1,8 +1,18 @@
 """The flags that say how to read a NETWORK, shared by every command that takes one."""
 
 import argparse
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from topoveil.files.options import FORMATS, WEIGHT_RULES, ReadOptions
+
+if TYPE_CHECKING:
+    from topoveil.model.network import Array
+
+
+def comma_list(text: str | Sequence[str] | None) -> tuple[str, ...]:
+    """The items of a flag's value such as `a,b`."""
+    return tuple(item.strip() for item in (text.split(",") if isinstance(text, str) else text or ()))
 
 
 def add_network_options(parser: argparse.ArgumentParser) -> None:
@@ -61,9 +71,26 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
         format=args.format,
         encoding=args.encoding,
         select=args.select,
-        columns=tuple(column.strip() for column in args.columns.split(",")) if args.columns else None,
+        columns=comma_list(args.columns) if args.columns else None,
         header=args.header,
     )
+
+
+def add_values_options(parser: "argparse._ActionsContainer") -> None:
+    """Add the flags that say how to read `--values` to a parser or a group."""
+    parser.add_argument(
+        "--values-columns",
+        metavar="A,B",
+        help="the columns of --values that hold the values, by name or number (default: told from the file)",
+    )
+
+
+def given_values(args: argparse.Namespace, names: Sequence[str]) -> "Array | None":
+    """The values in the file of `--values`, if it was given, for the nodes `names`."""
+    from topoveil.files.values import read_values
+
+    components, columns = (comma_list(getattr(args, key, None)) for key in ("components", "values_columns"))
+    return read_values(args.values, names, components, columns) if args.values else None
 
 
 def network_flags(args: argparse.Namespace) -> list[str]:
@@ -77,7 +104,7 @@ def network_flags(args: argparse.Namespace) -> list[str]:
         "--no-header": args.header is False,
     }
     flags = [flag for flag, given in switches.items() if given]
-    for name in ("weights", "radius", "format", "encoding", "select", "columns"):
-        if (value := getattr(args, name)) is not None:
+    for name in ("weights", "radius", "format", "encoding", "select", "columns", "values-columns"):
+        if (value := getattr(args, name.replace("-", "_"), None)) is not None:
             flags += [f"--{name}={value}"] if str(value).startswith("-") else [f"--{name}", str(value)]
     return flags

@@ -7,6 +7,8 @@ import re
 from importlib import import_module
 
 from topoveil.errors import InputError
+from topoveil.files.building import from_matrix
+from topoveil.files.matrices import is_sparse, read_sparse
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source
 from topoveil.model.graph import Graph
@@ -33,6 +35,9 @@ _COMMENTS = re.compile(r"(?:\s|(?:#|%|//)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
 
 
 def read_file(source: Source, options: ReadOptions) -> Graph:
+    if options.format in (None, "matrix") and options.radius is None and is_sparse(source):
+        names, W = read_sparse(source)
+        return from_matrix(W, options, names)
     kind = options.format or _format_of(source)
     if kind not in _READERS:
         from topoveil.files.tables.kinds import read_tabular

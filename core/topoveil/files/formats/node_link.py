@@ -1,7 +1,5 @@
 """JSON: node-link (`links` or `edges`, as networkx, D3 and Cytoscape write it), adjacency, or a matrix."""
 
-import json
-import re
 from typing import Any
 
 import numpy as np
@@ -9,21 +7,13 @@ import numpy as np
 from topoveil.errors import InputError
 from topoveil.files.building import from_matrix
 from topoveil.files.formats.attributes import Edge, collect, flag_of
+from topoveil.files.json_text import parse_json
 from topoveil.files.numbers import whole
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source, parsing
 from topoveil.model.graph import Graph
 
-_LENIENCE = re.compile(r'("(?:[^"\\]|\\.)*+")|//[^\n]*|,(?=\s*[\]}])|\u00a0')
 _SHAPE = 'node-link JSON needs "nodes", and "links" or "edges" with a "source" and a "target" each.'
-
-
-def _parse(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except ValueError:
-        with parsing("JSON file"):  # once more, without comments and trailing commas
-            return json.loads(_LENIENCE.sub(lambda match: match[1] or " ", text))
 
 
 def _fields(item: Any) -> dict[str, Any]:
@@ -45,7 +35,7 @@ def _text(value: Any) -> str:
 
 
 def read_node_link(source: Source, options: ReadOptions) -> Graph:
-    document = _parse(source.text())
+    document = parse_json(source.text())
     if isinstance(document, list) and document and all(isinstance(row, list) for row in document):
         with parsing("matrix of numbers"):
             matrix = np.array(document, dtype=np.float64)

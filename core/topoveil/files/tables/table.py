@@ -47,6 +47,11 @@ def keyword(heading: str) -> str:
     return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", heading[:100].casefold())
 
 
+def words_of(heading: str) -> list[str]:
+    """A heading's words and numbers in lower case: `poseX_2` has `pose`, `x` and `2`."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:200]).casefold())
+
+
 class Table:
     def __init__(
         self, rows: Iterator[TableRow], separator: str = "", comments: Sequence[TableRow] = ()
