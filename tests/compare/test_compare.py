@@ -1,12 +1,15 @@
 import csv
 import json
 import multiprocessing
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import topoveil_lab as tv
+from topoveil.errors import InputError
 from topoveil_lab.cli import main
 from topoveil_lab.compare import comparison, trials
 from topoveil_lab.compare.advice import advise
@@ -120,3 +123,37 @@ def test_the_advice_names_the_alternatives():
     assert "may shift, beacon at budget 1" in text
     blurring = replace(BETTER, design="kernel", verdict="exposed", hidden_edges=0, er2=0.5)
     assert "kernel to protect the weights alone" in advise(rows_of([blurring]), 20, 4).reasons[0]
+
+
+PLUGIN = """
+import numpy as np
+from topoveil.designs import register_design
+
+for k in range(2, 19):
+    register_design(f"lazy-{k}")(lambda problem, k=k: (problem.W + (k - 1) * np.eye(len(problem.W))) / k)
+"""
+
+
+def test_any_number_of_plug_in_designs_are_compared_in_worker_processes(tmp_path):
+    (tmp_path / "many.py").write_text(PLUGIN)
+    chosen = ",".join(f"lazy-{k}" for k in range(2, 19))
+    flags = ["--plugin=many.py", f"--designs={chosen}", "--seeds=1", "--workers=2", "--out=out", "--json"]
+    command = [sys.executable, "-m", "topoveil_lab", "compare", "path:3", *flags]
+    summary = json.loads(subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout)
+    assert [row["verdict"] for row in summary["rows"]] == ["exposed"] * 17
+    assert (tmp_path / "out" / "tradeoff.png").exists()
+
+
+def test_one_budget_needs_no_list_and_a_notebook_gets_a_table():
+    found = tv.compare_designs("ring:4", designs="beacon", budgets=1, seeds=1.0)
+    assert [(trial.budget, trial.seed) for trial in found.trials] == [(1, 1)]
+    assert found._repr_html_().count("<tr>") == 2
+    assert len(repr(found)) < 100
+
+
+@pytest.mark.parametrize(
+    "choice", [{"seeds": 2.5}, {"seeds": [1, "x"]}, {"budgets": "x"}, {"designs": 3}, {"workers": 1.5}]
+)
+def test_choices_of_the_wrong_kind_are_named(choice):
+    with pytest.raises(InputError, match=next(iter(choice))):
+        tv.compare_designs("ring:4", **choice)

@@ -7,6 +7,8 @@ import pytest
 import topoveil_lab as tv
 from topoveil.errors import RunError
 from topoveil_lab.cli import main
+from topoveil_lab.report.write_results import save_run
+from topoveil_lab.results.saved_runs import read_run
 
 NAMES = ["epoch", "round", "=1+1", "a,b", ' "q" ', "nan", "1.0", "#x", "é/+$", "two\nlines"]
 
@@ -74,7 +76,7 @@ def without_last_row(text):
         ("summary.json", None, "has no summary.json"),
         ("summary.json", lambda text: text[:200], "summary.json is damaged"),
         ("summary.json", lambda text: "[]", "has no `format`"),
-        ("summary.json", with_facts(format=2), "has format 2"),
+        ("summary.json", with_facts(format=3), "has format 3"),
         ("summary.json", with_facts(seed="x"), "seed"),
         ("summary.json", with_facts(budget=float("nan")), "not a finite number"),
         ("summary.json", with_facts(design="other"), "`design`"),
@@ -108,3 +110,17 @@ def test_what_is_no_run_folder(folder, capsys):
     for path, message in cases.items():
         assert main(["report", str(path)]) == 2
         assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("fault", ["drop:rate=0.1", "kill:node=3,round=2,restart=no"])
+def test_a_copy_keeps_every_file(tmp_path, fault):
+    try:
+        result = tv.run(design="beacon", seed=1, values=[range(8), range(8, 0, -1)], rounds=9, faults=fault)
+    except RunError as error:
+        result = error.result
+    first = result.save(tmp_path / "a")
+    run = read_run(first)
+    second = save_run(run, tmp_path / "b", run.initial_values)
+    moved = {name: data.replace(bytes(second), bytes(first)) for name, data in contents(second).items()}
+    assert {"arrivals.csv", "initial_values.csv"} <= moved.keys()
+    assert moved == contents(first)

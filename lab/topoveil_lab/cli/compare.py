@@ -10,8 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from topoveil import designs
-from topoveil_lab.cli.network_options import add_network_options, network_flags, read_options
-from topoveil_lab.cli.run_options import NETWORK_HELP
+from topoveil_lab.cli.network_options import (
+    add_network_options,
+    add_values_options,
+    given_values,
+    network_flags,
+    read_options,
+)
+from topoveil_lab.cli.run_options import NETWORK_HELP, add_plugin_option
 from topoveil_lab.compare.settings import BUDGETED, BUDGETS, SEEDS, ComparisonSettings
 from topoveil_lab.options import Options
 
@@ -36,14 +42,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="the folder to write (default: a new one under runs/)")
     add("--json", action="store_true", help="print the comparison as one JSON object")
     add("--workers", type=int, metavar="N", help=f"processes (default: one a core, up to {_MAX_WORKERS})")
-    add = parser.add_argument_group("what is compared").add_argument
+    group = parser.add_argument_group("what is compared")
+    add = group.add_argument
     add(
         "--designs",
         type=_names,
-        default=designs.ALL,
         metavar="A,B",
-        help=f"of {', '.join(designs.ALL)} (default: all)",
+        help=f"of {', '.join(designs.ALL)} (default: all, with those of plug-ins)",
     )
+    add_plugin_option(group)
     add(
         "--budgets",
         type=_budgets,
@@ -75,16 +82,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="CSV, a row a node: its name, then a value for each epoch (default: seeded)",
     )
+    add_values_options(group)
+    add("--components", metavar="X,Y", help="agree on vectors with these components (default: one number)")
     add("--epochs", type=int, metavar="E", help="how many in each run (default: as the values say, else 1)")
     add_network_options(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
-    options = Options(max_slowdown=args.max_slowdown, observe=args.observe, epochs=args.epochs)
+    options = Options(
+        max_slowdown=args.max_slowdown,
+        observe=args.observe,
+        epochs=args.epochs,
+        plugins=args.plugins,
+        components=args.components,
+    )
     settings = ComparisonSettings.of(options, args.designs, args.budgets, args.seeds)
 
     from topoveil.files.networks import load_network
-    from topoveil.files.values import read_values
     from topoveil.wording import say
     from topoveil_lab.compare.comparison import Comparison, compare
     from topoveil_lab.compare.folder import FILES, write_comparison
@@ -92,7 +106,7 @@ def execute(args: argparse.Namespace) -> int:
     from topoveil_lab.results.run_folder import claim
 
     network = load_network(args.network, read_options(args))
-    values = read_values(args.values, network.names) if args.values else None
+    values = given_values(args, network.names)
     inputs = [
         *filter(None, [args.network]),
         *network_flags(args),
@@ -147,9 +161,9 @@ def _cores() -> int:
     return min(cores or 1, _MAX_WORKERS)
 
 
-def _names(text: str) -> tuple[str, ...]:
+def _names(text: str) -> tuple[str, ...] | None:
     names = tuple(text.lower().replace(",", " ").split())
-    return designs.ALL if names == ("all",) else names
+    return None if names == ("all",) else names
 
 
 def _budgets(text: str) -> list[float]:

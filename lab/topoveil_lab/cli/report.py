@@ -4,6 +4,9 @@ import argparse
 import json
 from pathlib import Path
 
+from topoveil.plugins import load_plugins
+from topoveil_lab.cli.run_options import add_plugin_option
+
 EXAMPLES = """It reads the folder's CSV files and the facts in its summary.json, runs the attacks
 again, and replaces the scores in summary.json and report.html.
 The CSV files are never changed.
@@ -16,6 +19,7 @@ examples:
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = EXAMPLES
     parser.add_argument("folder", type=Path, metavar="DIR", help="a folder that `topoveil run` wrote")
+    add_plugin_option(parser)
     parser.add_argument("--json", action="store_true", help="print the summary as one JSON object")
 
 
@@ -25,6 +29,7 @@ def execute(args: argparse.Namespace) -> int:
     from topoveil_lab.results.run_folder import write_summary
     from topoveil_lab.results.saved_runs import read_run
 
+    load_plugins(args.plugins)
     run = read_run(args.folder)
     summary = run.summary()
     write_summary(args.folder, summary)

@@ -1,115 +1,44 @@
-"""A comparison: its trials, and the table and the recommendation that follow from them."""
+"""Runs a comparison."""
 
 import os
-import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import closing
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
 from pathlib import Path
-from typing import Any
 
-from topoveil import __version__
+from topoveil import designs
 from topoveil.errors import InputError
+from topoveil.example import is_example
 from topoveil.model.network import Array, Network
-from topoveil.wording import counted
-from topoveil_lab.audit.text import WIDTH
-from topoveil_lab.compare.advice import Advice, advise
-from topoveil_lab.compare.claims import claims
+from topoveil.plugins import PluginSource, load_plugins
 from topoveil_lab.compare.experiments import Experiments, reproduce
 from topoveil_lab.compare.pool import finish
-from topoveil_lab.compare.rows import HEADER, KEY, DesignRow, remarks, rows_of
+from topoveil_lab.compare.results import ComparisonResults
 from topoveil_lab.compare.settings import ComparisonSettings
 from topoveil_lab.compare.trials import Trial, try_design
-from topoveil_lab.options import Options
-from topoveil_lab.planning.plan import is_example, make_plan
-
-FORMAT = 1
+from topoveil_lab.planning.plan import make_plan
+from topoveil_lab.results.run_folder import claim
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    network: Network
-    settings: ComparisonSettings
-    trials: tuple[Trial, ...]
-    experiments: Experiments | None = None  # the paper's, on the example only
-    inputs: Sequence[str] | None = None  # the arguments that name the network and the values, if any do
-
-    @cached_property
-    def rows(self) -> tuple[DesignRow, ...]:
-        return rows_of(self.trials)
-
-    @cached_property
-    def advice(self) -> Advice:
-        return advise(self.rows, len(self.network.edges), self.settings.options.max_slowdown)
-
-    @property
-    def recommendation(self) -> str:
-        return " ".join(self.advice.reasons)
-
-    @property
-    def complete(self) -> bool:
-        return len(self.trials) == len(self.settings.runs())
-
-    @property
-    def scope(self) -> str:
-        size = f"{counted(self.network.n, 'node')}, {counted(len(self.network.edges), 'edge')}"
-        stopped = "" if self.complete else f"; stopped after {counted(len(self.trials), 'run')}"
-        return f"{size}; medians over {counted(len(self.settings.seeds), 'seed')}{stopped}"
-
-    @property
-    def run_command(self) -> list[str] | None:
-        """The command that runs the recommended design on processes and sockets."""
-        if not (choice := self.advice.choice) or self.inputs is None:
-            return None
-        budget = Options.budget if choice.budget is None else choice.budget
-        options = replace(self.settings.options, design=choice.design, budget=budget, runtime=Options.runtime)
-        return ["topoveil", "run", *self.inputs, *options.flags(self.settings.seeds[0])]
-
-    def summary(self) -> dict[str, Any]:
-        choice = self.advice.choice
-        return {
-            "format": FORMAT,
-            "version": __version__,
-            "complete": self.complete,
-            "nodes": list(self.network.names),
-            "edges": len(self.network.edges),
-            "budgets": list(self.settings.budgets),
-            "seeds": list(self.settings.seeds),
-            "max_slowdown": min(self.settings.options.max_slowdown, 1e300),
-            "recommendation": {
-                "design": choice and choice.design,
-                "budget": choice and choice.budget,
-                "text": self.recommendation,
-                "command": self.run_command,
-            },
-            "rows": list(map(asdict, self.rows)),
-            "trials": list(map(asdict, self.trials)),
-            "paper": self.experiments and list(map(asdict, claims(self.experiments))),
-        }
+class Comparison(ComparisonResults):
+    """Designs side by side on one network. See `rows`, `trials` and `recommendation`, or `print` it."""
 
     def save(self, folder: str | os.PathLike[str] | None = None) -> Path:
-        """Write the tables, the figures and the page. It never overwrites a comparison."""
-        from topoveil_lab.compare.folder import FILES, write_comparison
-        from topoveil_lab.results.run_folder import claim
+        """Write the tables, the figures and the page, by default into a new folder under runs/.
+
+        Returns:
+            The folder.
+
+        Raises:
+            InputError: The folder holds an earlier comparison, or cannot be written.
+        """
+        from topoveil_lab.compare.folder import FILES, write_comparison  # matplotlib is slow to load
 
         with claim(None if folder is None else Path(folder), FILES) as out:
             write_comparison(out, self)
         return out
-
-    def __str__(self) -> str:
-        cells = [list(HEADER), *(row.cells() for row in self.rows)]
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        table = [
-            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:-1], widths[1:-1]), line[-1]])
-            for line in cells
-        ]
-        key = [f"{term:10}{meaning}" for term, meaning in KEY.items()]
-        prose = [textwrap.fill(text, WIDTH) for text in (*remarks(self.rows), self.recommendation)]
-        return "\n\n".join([self.scope, "\n".join(table), "\n".join(key), *prose])
-
-    def __repr__(self) -> str:
-        return f"<Comparison: {self.scope}>"
 
 
 def compare(
@@ -119,14 +48,27 @@ def compare(
     workers: int = 1,
     progress: Callable[[Trial], None] = lambda trial: None,
 ) -> Comparison:
-    """`progress` gets each trial as it ends. What is wrong for every design is refused at once."""
-    if workers < 1:
-        raise InputError(f"--workers must be a whole number from 1, not {workers}.")
-    make_plan(network, replace(settings.options, design="none", rounds=settings.options.rounds or 1), values)
+    """Run and audit each design in the simulator. A design that fails gets a row that says why.
+
+    Args:
+        network: The network to protect.
+        settings: The designs, budgets and seeds.
+        values: The initial values, a row an epoch. By default, each seed draws its own.
+        workers: How many processes to use. The results do not depend on it.
+        progress: Called with each trial as it ends.
+
+    Raises:
+        InputError: Something is wrong for every design. This is found before any run.
+    """
+    if not isinstance(workers, Integral) or workers < 1:
+        raise InputError(f"--workers must be a whole number from 1, not {workers!r}.")
+    plain = replace(settings.options.with_design("none"), rounds=settings.options.rounds or 1)
+    make_plan(network, plain, values)
     jobs: list[Callable[[], Trial | Experiments]] = [reproduce] if is_example(network) else []
     jobs += [partial(try_design, network, options, values) for options in settings.runs()]
+    plugins = _plugins_for_workers(settings)
     trials, experiments = {}, None
-    with closing(finish(jobs, workers)) as results:
+    with closing(finish(jobs, 1 if plugins is None else workers, plugins or ())) as results:
         for place, result in results:
             if isinstance(result, Trial):
                 trials[place] = result
@@ -134,3 +76,11 @@ def compare(
             else:
                 experiments = result
     return Comparison(network, settings, tuple(trials[place] for place in sorted(trials)), experiments)
+
+
+def _plugins_for_workers(settings: ComparisonSettings) -> list[PluginSource] | None:
+    """None if a plug-in was defined in a script or a notebook, which only this process can run."""
+    sources = [spec.source for spec in map(designs.get, settings.designs) if not spec.builtin]
+    if not all(sources):
+        return None
+    return [*load_plugins(settings.options.plugins), *filter(None, sources)]

@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
@@ -11,7 +10,8 @@ from topoveil_lab.compare.claims import claims
 from topoveil_lab.compare.experiments import Experiments
 from topoveil_lab.compare.figures import tradeoff
 from topoveil_lab.compare.paper_figures import FIGURES
-from topoveil_lab.compare.rows import HEADER, KEY, as_csv, remarks
+from topoveil_lab.compare.results import ComparisonResults
+from topoveil_lab.compare.rows import KEY, as_csv, remarks
 from topoveil_lab.report.markup import (
     Markup,
     document,
@@ -24,9 +24,6 @@ from topoveil_lab.report.markup import (
     tag,
 )
 from topoveil_lab.results.run_folder import write_whole, writing_in
-
-if TYPE_CHECKING:
-    from topoveil_lab.compare.comparison import Comparison
 
 FILES = (
     "compare.csv",
@@ -42,7 +39,7 @@ _PAPER = (
 )
 
 
-def write_comparison(folder: Path, comparison: "Comparison") -> None:
+def write_comparison(folder: Path, comparison: ComparisonResults) -> None:
     write_whole(folder / "compare.csv", as_csv(comparison.rows))
     write_whole(folder / "trials.csv", as_csv(comparison.trials))
     write_whole(folder / "compare.json", json.dumps(comparison.summary(), indent=1, allow_nan=False) + "\n")
@@ -65,13 +62,12 @@ def write_comparison(folder: Path, comparison: "Comparison") -> None:
     write_whole(folder / "compare.html", page)
 
 
-def _table(comparison: "Comparison") -> Markup:
+def _table(comparison: ComparisonResults) -> Markup:
     choice = comparison.advice.choice
-    lines = (row(*each.cells(), style="tr.best" if each is choice else "tr") for each in comparison.rows)
     return joined(
         [
             tag("p", f"{comparison.scope}." + " The recommended row is bold." * bool(choice)),
-            table(HEADER, lines),
+            comparison.html_table(),
             *(tag("p", remark) for remark in remarks(comparison.rows)),
             tag("dl", *(joined([tag("dt", term), tag("dd", meaning)]) for term, meaning in KEY.items())),
             *(tag("p.note", note) for note in comparison.network.notes),

@@ -10,17 +10,22 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
 
 from topoveil.errors import RunError
+from topoveil.plugins import PluginSource
 
 T = TypeVar("T")
 
 
-def finish(jobs: Sequence[Callable[[], T]], workers: int) -> Generator[tuple[int, T], None, None]:
-    """Each job's place and result, as they come."""
+def finish(
+    jobs: Sequence[Callable[[], T]], workers: int, plugins: Sequence[PluginSource] = ()
+) -> Generator[tuple[int, T], None, None]:
+    """Yield each job's place and result as it ends. Each worker loads `plugins` first."""
     if min(workers, len(jobs)) <= 1:
         yield from enumerate(job() for job in jobs)
         return
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(min(workers, len(jobs)), multiprocessing.get_context("spawn"), _serve)
+    pool = ProcessPoolExecutor(
+        min(workers, len(jobs)), multiprocessing.get_context("spawn"), _start_worker, (plugins,)
+    )
     try:
         places = {pool.submit(job): place for place, job in enumerate(jobs)}
         for done in as_completed(places):
@@ -33,7 +38,7 @@ def finish(jobs: Sequence[Callable[[], T]], workers: int) -> Generator[tuple[int
         pool.shutdown()
 
 
-def _serve() -> None:
+def _start_worker(plugins: Sequence[PluginSource]) -> None:
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
@@ -41,3 +46,5 @@ def _serve() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=follow_parent, daemon=True).start()
+    for plugin in plugins:
+        plugin.load()

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from statistics import median, median_low
 from typing import Any
 
-from topoveil.designs import BY_COORDINATOR
+from topoveil import designs
 from topoveil.files.cells import guard
 from topoveil_lab.compare.trials import Trial
 
@@ -102,7 +102,7 @@ def _row(trials: list[Trial]) -> DesignRow:
     return DesignRow(
         design=trials[0].design,
         budget=trials[0].budget,
-        coordinator=trials[0].design in BY_COORDINATOR,
+        coordinator=designs.get(trials[0].design).central,
         seeds=sum(not trial.problem for trial in trials),
         verdict=worst,
         **{figure: over_seeds(median_low, figure) for figure in counts},

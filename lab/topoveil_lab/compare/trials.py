@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from topoveil.errors import TopoveilError
 from topoveil.model.network import Array, Network
 from topoveil.model.spectra import stationary
 from topoveil.model.trace import Trace
 from topoveil_lab.audit.record import Record
-from topoveil_lab.compare.settings import BUDGETED
 from topoveil_lab.options import Options
 from topoveil_lab.planning.plan import Plan, make_plan
 from topoveil_lab.report.tables import least_error
@@ -38,7 +39,7 @@ class Trial:
 
 
 def try_design(network: Network, options: Options, values: Array | None) -> Trial:
-    trial = Trial(options.design, options.budget if options.design in BUDGETED else None, options.seed or 0)
+    trial = Trial(options.design, options.budget if options.spec.budgeted else None, options.seed or 0)
     try:
         plan = make_plan(network, options, values)
     except TopoveilError as error:
@@ -49,7 +50,7 @@ def try_design(network: Network, options: Options, values: Array | None) -> Tria
         raise KeyboardInterrupt
     if run.error or not (audit := run.audit):
         return replace(trial, problem=str(run.error))
-    cut_short = rounds < plan.rounds
+    cut_short, stalls = rounds < plan.rounds, run.facts["stall_attack"]
     return replace(
         trial,
         verdict=audit.verdict,
@@ -58,7 +59,7 @@ def try_design(network: Network, options: Options, values: Array | None) -> Tria
         er2=least_error(audit, "er2"),
         eigenvalues_exposed=audit.eigenvalues_exposed,
         rank=audit.findings.subspace.rank,
-        stall_hidden_found=run.facts["stall_attack"]["hidden_edges_found"],
+        stall_hidden_found=stalls["hidden_edges_found"] if stalls else None,
         consensus_error=_final_error(run.record) if cut_short else audit.costs.relative_consensus_error,
         slowdown=audit.costs.slowdown,
         setup_rounds=run.record.setup_rounds,
@@ -68,10 +69,9 @@ def try_design(network: Network, options: Options, values: Array | None) -> Tria
 
 def _final_error(record: Record) -> float:
     """Where the last recorded states would have ended, had the run gone on under W + K."""
-    pi, later = stationary(record.network.W), stationary(record.effective.W)
-    return max(
-        float(abs(later @ X[-1] - pi @ X[0]) / (X[0].max() - X[0].min() or 1)) for X in record.states.epochs
-    )
+    later = record.pi if record.pace else stationary(record.effective.W)
+    epochs = record.states.pooled().epochs
+    return max(float(abs(later @ X[-1] - record.pi @ X[0]) / (np.ptp(X[0]) or 1)) for X in epochs)
 
 
 def simulated(plan: Plan) -> tuple[Network, Trace]:
@@ -81,4 +81,4 @@ def simulated(plan: Plan) -> tuple[Network, Trace]:
         raise KeyboardInterrupt if isinstance(outcome.error, Interrupted) else outcome.error
     names, recorder = plan.network.names, outcome.recorder
     effective = Network.from_rows(names, [recorder.designs[node].row for node in range(len(names))])
-    return effective, Trace.from_steps(names, recorder.states, plan.rounds)
+    return effective, Trace.from_steps(names, recorder.states, plan.rounds, plan.components)

@@ -89,9 +89,9 @@ class Axes:
     def line(self, style: str, xs: ArrayLike, ys: ArrayLike, *children: str) -> Markup:
         steps, pen = [], "M"
         for x, y in zip(self.x(xs).tolist(), self.y(ys).tolist(), strict=True):
-            if math.isfinite(y):
+            if math.isfinite(x + y):
                 steps.append(f"{pen}{x:.1f} {y:.1f}")
-            pen = "L" if math.isfinite(y) else "M"
+            pen = "L" if math.isfinite(x + y) else "M"
         return tag(f"path.{style}", *children, d="".join(steps))
 
     def marks(self, style: str, xs: ArrayLike, ys: ArrayLike, size: float) -> Markup:

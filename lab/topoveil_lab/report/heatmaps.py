@@ -11,6 +11,7 @@ from topoveil.model.spectra import Matrix
 from topoveil_lab.audit import Audit
 from topoveil_lab.report.axes import marks
 from topoveil_lab.report.markup import Markup, breadth, joined, legend, picture, png_address, short, tag
+from topoveil_lab.results.facts import MAX_DENSE_NODES
 
 _SIZE = 340
 _NUMBERED, _NAMED, _BLOCKS = 10, 32, 110  # the most rows that take numbers, take names, and are drawn
@@ -20,13 +21,17 @@ _RAMP = np.array([(214, 230, 244), (107, 174, 214), (33, 113, 181), (8, 37, 86)]
 
 def heatmaps(audit: Audit) -> Markup:
     network, strongest = audit.record.network, audit.strongest()
-    matrices: dict[str, Matrix] = {"W, the secret": network.W, "W + K, what ran": audit.record.effective.W}
+    matrices: dict[str, Matrix] = {"W, the secret": network.W}
+    if audit.record.pace is None:
+        matrices["W + K, what ran"] = audit.record.effective.W
+    elif network.n <= MAX_DENSE_NODES:
+        matrices["W + K, what the states show"] = audit.record.dynamics()
+    top = float(max(matrix.max() for matrix in matrices.values()))
     if strongest and audit.estimate is not None:
         matrices[f"The estimate ({strongest.attack} attack)"] = audit.estimate
     n, named = network.n, network.n <= _NAMED
     block = -(-n // _BLOCKS)
     order = np.arange(n) if block == 1 else reverse_cuthill_mckee((network.W + network.W.T).tocsr(), True)
-    top = float(max(network.W.max(), audit.record.effective.W.max()))
     pooled = {title: _pooled(matrix, np.argsort(order) // block) for title, matrix in matrices.items()}
     panels = [picture(title, _SIZE, _SIZE, _map(cells, top, network)) for title, cells in pooled.items()]
     keys = [

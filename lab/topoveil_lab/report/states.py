@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from topoveil.model.network import Array, Network
-from topoveil.model.spectra import stationary
+from topoveil.model.network import Array
 from topoveil_lab.audit.record import Record
 from topoveil_lab.report.axes import Axes, Scale, Ticks, round_numbers
 from topoveil_lab.report.markup import Markup, joined, legend, picture, short, stroke, tag
+from topoveil_lab.report.paths import paths
 
 _WIDTH, _LEFT, _TOP = 1050, 84, 24
-_EPOCHS, _NODES, _POINTS = 4, 40, 320  # the most that are drawn
+_MAX_EPOCHS, _MAX_NODES, _MAX_POINTS = 4, 40, 320  # that are drawn
 _GAP = 0.06  # between epochs, as a share of one
 
 
@@ -21,8 +21,8 @@ class _Epoch:
     number: int
     start: float  # on the shared axis, in rounds
     x: Array
-    states: Array  # a row for each of `x`
-    target: float  # NaN if some initial value is unknown
+    states: Array  # by round (one for each of `x`), node and component
+    target: Array  # NaN if some initial value is unknown
     plain: Array  # the distance from the target under W
 
 
@@ -39,8 +39,8 @@ def states(record: Record, facts: dict[str, Any]) -> Markup:
         for epoch in epochs
         for at, label in round_numbers(0, rounds * (1 if len(epochs) == 1 else 0.9), 12 // len(epochs), 1)
     ]
-    upper = Axes(x, Scale.around(np.concatenate([epoch.states for epoch in epochs]), 260, _TOP))
-    distances = [np.fmax.reduce(np.abs(epoch.states - epoch.target), axis=1) for epoch in epochs]
+    upper = Axes(x, Scale.around(np.concatenate([epoch.states[:, :, 0] for epoch in epochs]), 260, _TOP))
+    distances = [np.fmax.reduce(np.abs(epoch.states - epoch.target), axis=(1, 2)) for epoch in epochs]
     lower = Axes(x, Scale.decades(np.concatenate([*distances, *(e.plain for e in epochs)]), 190, _TOP))
     curves = [
         joined([lower.line("state.bold", epoch.x, distance), lower.line("reference", epoch.x, epoch.plain)])
@@ -48,14 +48,21 @@ def states(record: Record, facts: dict[str, Any]) -> Markup:
     ]
 
     def plot(title: str, axes: Axes, label: str, shapes: list[Markup]) -> Markup:
-        stage = _stage(axes, record, epochs, rounds, ticks, label)
+        background = _background(axes, record, epochs, rounds, ticks, label)
         return picture(
-            title, _WIDTH, axes.y.start + 42, stage, *shapes, *_flags(axes, faults, epochs, rounds)
+            title, _WIDTH, axes.y.start + 42, background, *shapes, *_flags(axes, faults, epochs, rounds)
         )
 
+    components, first = record.states.components, epochs[0]
     return joined(
         [
-            plot("Each node's state", upper, "state", _curves(upper, record, epochs)),
+            paths(record, first.number, first.states, first.target) if len(components) > 1 else "",
+            plot(
+                "Each node's state",
+                upper,
+                short(components[0], 24) if components else "state",
+                _curves(upper, record, epochs),
+            ),
             _legend(record, bool(faults), x.low < 0),
             plot("The largest distance from the right value", lower, "distance", curves),
             legend(
@@ -68,13 +75,15 @@ def states(record: Record, facts: dict[str, Any]) -> Markup:
 
 def _sample(record: Record, rounds: int, struck: list[int]) -> list[_Epoch]:
     recorded = record.states.epochs
-    wanted = dict.fromkeys(number for number in (0, *struck, *range(_EPOCHS)) if number < len(recorded))
-    numbers = sorted(list(wanted)[:_EPOCHS])
-    pi, epochs = _shares(record.network), []
+    wanted = dict.fromkeys(number for number in (0, *struck, *range(_MAX_EPOCHS)) if number < len(recorded))
+    numbers = sorted(list(wanted)[:_MAX_EPOCHS])
+    pi, epochs = record.pi, []
     for place, number in enumerate(numbers):
-        X, start = recorded[number], place * rounds * (1 + _GAP)
-        rows = np.unique(np.rint(np.linspace(0, 1, _POINTS // len(numbers)) ** 2 * (len(X) - 1)).astype(int))
-        target = float(pi @ X[0])
+        X, start = np.atleast_3d(recorded[number]), place * rounds * (1 + _GAP)
+        rows = np.unique(
+            np.rint(np.linspace(0, 1, _MAX_POINTS // len(numbers)) ** 2 * (len(X) - 1)).astype(int)
+        )
+        target = pi @ X[0]
         plain, x, settled = np.full(len(rows), np.nan), X[0] - target, 1e-12 * np.abs(X[0]).max()
         for k, steps in enumerate(np.diff(rows, prepend=0)):
             for _ in range(steps):
@@ -86,17 +95,9 @@ def _sample(record: Record, rounds: int, struck: list[int]) -> list[_Epoch]:
     return epochs
 
 
-def _shares(network: Network) -> Array:
-    """pi. A large network that mixes well fills a direct solver's factors in, and is quick to iterate."""
-    pi, backward = np.full(network.n, 1 / network.n), network.W.T
-    for _ in range(500 if network.n > 1000 else 0):
-        pi, last = backward @ pi, pi
-        if np.abs(pi - last).sum() < 1e-14:
-            return np.asarray(pi)
-    return stationary(network.W)
-
-
-def _stage(axes: Axes, record: Record, epochs: list[_Epoch], rounds: int, ticks: Ticks, label: str) -> Markup:
+def _background(
+    axes: Axes, record: Record, epochs: list[_Epoch], rounds: int, ticks: Ticks, label: str
+) -> Markup:
     bands, words = [], []
     if axes.x.low < 0:
         bands.append(axes.band("setup", axes.x.low, 0))
@@ -112,18 +113,17 @@ def _stage(axes: Axes, record: Record, epochs: list[_Epoch], rounds: int, ticks:
 
 def _curves(axes: Axes, record: Record, epochs: list[_Epoch]) -> list[Markup]:
     names, heard = record.network.names, set(record.observed.names)
-    nodes = np.unique(np.linspace(0, len(names) - 1, _NODES).astype(int)).tolist()
+    nodes = np.unique(np.linspace(0, len(names) - 1, _MAX_NODES).astype(int)).tolist()
     shapes = []
     for epoch in epochs:
+        X = epoch.states[:, :, 0]
         if len(nodes) < len(names):
-            edge = np.r_[np.fmax.reduce(epoch.states, axis=1), np.fmin.reduce(epoch.states, axis=1)[::-1]]
+            edge = np.r_[np.fmax.reduce(X, axis=1), np.fmin.reduce(X, axis=1)[::-1]]
             shapes.append(axes.line("range", np.r_[epoch.x, epoch.x[::-1]], edge))
         for node in sorted(nodes, key=lambda node: names[node] in heard):
             style = "state" if names[node] in heard else "state.unheard"
-            shapes.append(
-                axes.line(style, epoch.x, epoch.states[:, node], tag("title", short(names[node], 60)))
-            )
-        shapes.append(axes.line("reference", epoch.x[[0, -1]], [epoch.target] * 2))
+            shapes.append(axes.line(style, epoch.x, X[:, node], tag("title", short(names[node], 60))))
+        shapes.append(axes.line("reference", epoch.x[[0, -1]], [epoch.target[0]] * 2))
     return shapes
 
 
@@ -165,8 +165,8 @@ def _legend(record: Record, faults: bool, setup: bool) -> Markup:
 
 def _sampling(record: Record, epochs: list[_Epoch]) -> str:
     notes = []
-    if record.network.n > _NODES:
-        notes.append(f"{_NODES} of the {record.network.n:,} nodes are drawn; the shade spans them all.")
+    if record.network.n > _MAX_NODES:
+        notes.append(f"{_MAX_NODES} of the {record.network.n:,} nodes are drawn; the shade spans them all.")
     if len(epochs) < len(record.states.epochs):
         notes.append(f"{len(epochs)} of the {len(record.states.epochs):,} epochs are drawn.")
     return " ".join([*notes, "states.csv holds every value."])

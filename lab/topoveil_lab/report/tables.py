@@ -1,6 +1,7 @@
 """The parts of the report that are words and numbers."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 from topoveil.wording import counted, listed
@@ -75,7 +76,7 @@ def _cells(scores: Scores, control: Scores) -> list[Markup]:
     return cells
 
 
-def stall_lines(facts: dict[str, Any]) -> list[str]:
+def stall_lines(facts: Mapping[str, Any]) -> list[str]:
     """What pausing nodes, and watching who stalls, gives away."""
     attack = facts.get("stall_attack")
     if not attack:
@@ -91,13 +92,13 @@ def stall_lines(facts: dict[str, Any]) -> list[str]:
     ]
 
 
-def stalls(facts: dict[str, Any]) -> Markup:
+def stalls(facts: Mapping[str, Any]) -> Markup:
     how = "An attacker who can pause a node sees its listeners stall one round later. That must show no edge "
     items = (tag("li", f"{line[0].upper()}{line[1:]}.") for line in stall_lines(facts))
     return joined([tag("p", how + "that W + K does without."), tag("ul", *items)])
 
 
-def struck(fault: dict[str, Any]) -> str:
+def struck(fault: Mapping[str, Any]) -> str:
     if not fault["count"]:
         return "never struck"
     if fault.get("time") is not None:
@@ -105,12 +106,12 @@ def struck(fault: dict[str, Any]) -> str:
     return f"struck {counted(fault['count'], 'message')}"
 
 
-def faults(facts: dict[str, Any]) -> Markup:
+def faults(facts: Mapping[str, Any]) -> Markup:
     items = (tag("li", tag("code", fault["spec"]), f" {struck(fault)}") for fault in facts["faults"])
     return joined([tag("p", tag("b", "Faults")), tag("ol", *items)] if facts["faults"] else [])
 
 
-def repeat(facts: dict[str, Any]) -> Markup:
+def repeat(facts: Mapping[str, Any]) -> Markup:
     rate = facts["rounds_per_second"]
     lines = {
         "Nodes": f"{len(facts['nodes']):,}: {listed(facts['nodes'], 12)}",

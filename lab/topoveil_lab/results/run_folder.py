@@ -3,39 +3,61 @@
 import contextlib
 import itertools
 import json
+import shutil
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from topoveil.atomic import write_atomically
 from topoveil.errors import InputError
+from topoveil.files import values as value_files
 from topoveil.files.cells import csv_cells
 from topoveil.files.matrices import write_weights
 from topoveil.files.traces import write_trace
-from topoveil.model.network import Array
-from topoveil_lab.results.runs import Run
+from topoveil.model.network import Array, Network
+from topoveil_lab.audit.record import Record
+from topoveil_lab.planning.plan import Plan
+from topoveil_lab.results.facts import MAX_DENSE_NODES
+from topoveil_lab.results.runs import Run, planned_facts
 
 VALUES = "initial_values.csv"  # only where the values came from Python, and so have no file of their own
+SUMMARY, REPORT = "summary.json", "report.html"
+RECORDING = "recording"  # a folder that is there while the run goes on, and after it was killed
+START = f"{RECORDING}/run.json"  # the facts as they stood at the start
 FILES = (
     "weights.csv",
     "effective_weights.csv",
     "states.csv",
     "observed.csv",
     "arrivals.csv",
+    "pi.csv",
     VALUES,
-    "summary.json",
-    "report.html",
+    SUMMARY,
+    REPORT,
 )
 
 
 @contextlib.contextmanager
-def claim(out: Path | None, files: Sequence[str] = FILES) -> Iterator[Path]:
-    """Reserve a folder that holds none of `files`, by default a new one under runs/.
+def claim(out: Path | None, files: Sequence[str] = FILES, *, resume: bool = False) -> Iterator[Path]:
+    """Reserve a folder. If nothing is recorded in it, it is given up again at the end.
 
-    The first file, empty, marks it as taken. The folder is given up if that is never written.
+    Args:
+        out: The folder, or None for a new one under runs/.
+        files: What will be written. The first is created at once, empty, to mark the folder as taken.
+        resume: Whether to accept a folder with the recording of an unfinished run.
+
+    Raises:
+        InputError: The folder holds one of `files`, or cannot be written.
     """
     folder = out or _new_folder()
     marker = folder / files[0]
+    if resume and (folder / START).exists():
+        with writing_in(folder):
+            for name in (REPORT, SUMMARY):  # `topoveil report` may have made them of the recording so far
+                (folder / name).unlink(missing_ok=True)
+        yield folder
+        return
     with writing_in(folder):
         made = out is None or not folder.exists()
         folder.mkdir(parents=True, exist_ok=True)
@@ -51,18 +73,47 @@ def claim(out: Path | None, files: Sequence[str] = FILES) -> Iterator[Path]:
         yield folder
     finally:
         with contextlib.suppress(OSError):
-            if not marker.stat().st_size:
+            if not marker.stat().st_size or _never_began(folder):
+                end_recording(folder)
                 marker.unlink()
                 if made:
                     folder.rmdir()
 
 
+def begin_recording(folder: Path, plan: Plan, inputs: Sequence[str] = ()) -> Path:
+    """Write what is known before a run, so that it can be watched, and opened even if it is killed.
+
+    Returns:
+        The folder for the recorder's store.
+
+    Raises:
+        InputError: The folder cannot be written, or has a `recording` that topoveil did not make.
+    """
+    with writing_in(folder):
+        if not (folder / START).exists():
+            if any((folder / RECORDING).glob("*")):
+                raise InputError(f"{folder / RECORDING} is in the way. Move it, or choose another --out.")
+            _write_matrix(folder / "weights.csv", plan.network)
+            (folder / RECORDING).mkdir(exist_ok=True)
+            _write_json(folder / START, planned_facts(plan, inputs))
+    return folder / RECORDING
+
+
+def end_recording(folder: Path) -> None:
+    """Delete the recording, once the folder's other files hold all of it."""
+    with contextlib.suppress(OSError):
+        (folder / START).unlink()
+        shutil.rmtree(folder / RECORDING)
+
+
 def write_record(folder: Path, run: Run) -> None:
+    """Write the CSV files, and then the facts as summary.json."""
     record = run.record
     with writing_in(folder):
-        write_weights(folder / "weights.csv", record.network.names, record.network.W)
+        if not (folder / START).exists():
+            _write_matrix(folder / "weights.csv", record.network)
         if run.facts["designed"]:
-            write_weights(folder / "effective_weights.csv", record.network.names, record.effective.W)
+            _write_design(folder, record)
         write_trace(folder / "states.csv", record.states)
         write_trace(folder / "observed.csv", record.observed)
         if run.arrivals:
@@ -70,24 +121,48 @@ def write_record(folder: Path, run: Run) -> None:
     write_summary(folder, run.facts)
 
 
-def write_values(folder: Path, names: Sequence[str], values: Array) -> None:
-    """In the form that `--values` reads."""
-    lines = [",".join(["node", *(f"epoch {epoch}" for epoch in range(len(values)))])]
-    for name, column in zip(names, values.T.tolist(), strict=True):
-        lines.append(",".join([csv_cells([name]), *map(repr, column)]))
-    write_whole(folder / VALUES, "\n".join(lines) + "\n")
+def write_values(folder: Path, names: Sequence[str], values: Array, components: Sequence[str] = ()) -> None:
+    """Write the initial values in the form that `--values` reads."""
+    value_files.write_values(folder / VALUES, names, values, components)
 
 
-def write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    write_whole(folder / "summary.json", json.dumps(summary, indent=1, allow_nan=False) + "\n")
+def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
+    _write_json(folder / SUMMARY, summary)
 
 
 def write_whole(path: Path, text: str) -> None:
-    """The file is either as it was or complete, whenever the writing stops."""
+    """Write a text file atomically. Raises InputError if that fails."""
     with writing_in(path.parent):
-        draft = path.with_name(f"{path.name}.part")
-        draft.write_text(text, encoding="utf-8", newline="")
-        draft.replace(path)
+        write_atomically(path, text.encode())
+
+
+def _write_json(path: Path, content: Mapping[str, Any]) -> None:
+    write_whole(path, json.dumps(content, indent=1, allow_nan=False) + "\n")
+
+
+def _write_matrix(path: Path, network: Network) -> None:
+    write_weights(path, network.names, network.W, sparse=network.n > MAX_DENSE_NODES)
+
+
+def _write_design(folder: Path, record: Record) -> None:
+    """Under a relayed design W + K is dense. It follows from the pace and pi, so a large run keeps those."""
+    names, path = record.network.names, folder / "effective_weights.csv"
+    if record.pace is None:
+        _write_matrix(path, record.effective)
+        return
+    shares = (
+        f"{csv_cells([name])},{share!r}\n" for name, share in zip(names, record.pi.tolist(), strict=True)
+    )
+    write_whole(folder / "pi.csv", "node,pi\n" + "".join(shares))
+    if len(names) <= MAX_DENSE_NODES:
+        write_weights(path, names, record.dynamics())
+
+
+def _never_began(folder: Path) -> bool:
+    """Whether a recording was prepared, and the run then failed to start."""
+    if not (folder / START).exists() or (folder / SUMMARY).exists():
+        return False
+    return not any(path.is_file() and path != folder / START for path in (folder / RECORDING).iterdir())
 
 
 def _new_folder() -> Path:
@@ -104,6 +179,7 @@ def _new_folder() -> Path:
 
 @contextlib.contextmanager
 def writing_in(folder: Path) -> Iterator[None]:
+    """Turn a failure to write into an InputError that names the folder."""
     try:
         yield
     except OSError as error:

@@ -1,15 +1,15 @@
-"""A finished run: what happened, apart from its scores, and the scores on demand."""
+"""A finished run: what happened, and its scores on demand."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
-from typing import Any
+from typing import Any, cast
 
 from topoveil import __version__
 from topoveil.errors import TopoveilError
-from topoveil.model.network import Network
+from topoveil.model.network import Array, Network
 from topoveil.model.trace import Trace
 from topoveil.topics import ROLES, Party
 from topoveil_lab.audit import Audit, audit
@@ -18,16 +18,25 @@ from topoveil_lab.audit.record import Record
 from topoveil_lab.audit.stall_attack import own_stalls, stall_audit
 from topoveil_lab.planning.fault_specs import Outage
 from topoveil_lab.planning.plan import Plan
+from topoveil_lab.results.facts import (
+    FaultFacts,
+    LiveFacts,
+    LossFacts,
+    RunFacts,
+    StallAttackFacts,
+    format_for,
+)
 from topoveil_lab.results.losses import loss_facts, lost_parties
 from topoveil_lab.runtimes.outcome import Interrupted, Outcome, Progress
+from topoveil_recorder.machine import Recorder
 
-FORMAT = 1
 _UNSCORED: dict[str, Any] = {
     "verdict": "inconclusive",
     "headline": "The run ended before its design was in force, so there is nothing to score.",
     "consensus_error": None,
     "hidden_edges": None,
     "slowdown": None,
+    "leak": None,
     "eavesdropper": {"rank": 0, "eigenvalues": []},
     "attacks": [],
 }
@@ -35,14 +44,25 @@ _UNSCORED: dict[str, Any] = {
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """A run that has ended, well or not.
+
+    Attributes:
+        record: All that the audit may use.
+        facts: The part of summary.json that needs no scoring.
+        arrivals: When the eavesdropper heard each value, in seconds.
+        error: Why it stopped early. For a run that was read from a folder, only `facts` says so.
+        initial_values: For a run that was read from a folder: a row an epoch, if all are known.
+    """
+
     record: Record
-    facts: dict[str, Any]  # the part of summary.json that needs no scoring
-    arrivals: Trace | None = None  # when the eavesdropper heard each value
-    error: TopoveilError | None = None  # why it stopped early
+    facts: RunFacts
+    arrivals: Trace | None = None
+    error: TopoveilError | None = None
+    initial_values: Array | None = None
 
     @cached_property
     def audit(self) -> Audit | None:
-        """None if the run ended before every node had its design."""
+        """The scores, or None if the run ended before every node had its design."""
         if not self.facts["designed"]:
             return None
         found = audit(self.record)
@@ -53,13 +73,21 @@ class Run:
         return replace(found, costs=among_survivors(found.costs, self.record, survivors))
 
     def summary(self) -> dict[str, Any]:
+        """Return the content of summary.json: the facts, then the scores."""
         return {**self.facts, **(self.audit.summary() if self.audit else _UNSCORED)}
 
 
-def perform(plan: Plan, progress: Progress | None = None, inputs: Sequence[str] = ()) -> Run:
-    """Run a plan on its runtime. `inputs` are the arguments that name the network and the values."""
+def perform(plan: Plan, progress: Progress | None = None, inputs: Sequence[str] = (), **extras: Any) -> Run:
+    """Run a plan on its runtime. A failure is not raised, but kept as the result's `error`.
+
+    Args:
+        plan: What to run.
+        progress: Called with the recorder several times a second, and once at the end.
+        inputs: The command-line arguments that name the network and the values.
+        extras: Further arguments for the runtime's `execute`.
+    """
     runtime = import_module(f"topoveil_lab.runtimes.{plan.options.runtime}")
-    outcome: Outcome = runtime.execute(plan, progress)
+    outcome: Outcome = runtime.execute(plan, progress, **extras)
     if progress:
         outcome.recorder.end()
         progress(outcome.recorder)
@@ -67,72 +95,119 @@ def perform(plan: Plan, progress: Progress | None = None, inputs: Sequence[str] 
 
 
 def run_of(plan: Plan, outcome: Outcome, inputs: Sequence[str] = ()) -> Run:
-    network, options, recorder = plan.network, plan.options, outcome.recorder
-    reports = [recorder.designs[node] for node in sorted(recorder.designs)]
-    designed = len(reports) == network.n
-    record = Record(
-        network,
-        Network.from_rows(network.names, [report.row for report in reports]) if designed else network,
-        options.design,
-        plan.seed,
-        plan.plain_rounds,
-        max((report.setup_rounds for report in reports), default=0),
-        Trace.from_steps(network.names, recorder.states, plan.rounds),
-        outcome.overheard.observed,
-    )
-    root = reports[0].root if reports else None
-    tallies = recorder.tallies() + outcome.overheard.tally
-    error, stalls = outcome.error, None
+    """Put a runtime's outcome together, and run the stall attack, which needs the plan."""
+    recorder, overheard, error = outcome.recorder, outcome.overheard, outcome.error
+    facts = planned_facts(plan, inputs)
+    effective, states = add_recorded(facts, plan.network, recorder)
+    tallies = recorder.tallies() + overheard.tally
+    facts["broker"] = outcome.broker
+    facts["faults"] = _fault_facts(plan, outcome.struck, tallies)
+    facts["bad_messages"] = tallies["bad"]
+    facts["live_eavesdropper"] = cast(LiveFacts | None, overheard.findings)
     try:
-        stalls = _stall_facts(plan, record, outcome) if designed else None
-    except KeyboardInterrupt:  # nothing is on disk yet
+        if facts["designed"]:
+            facts["stall_attack"] = _stall_facts(plan, effective, outcome)
+    except KeyboardInterrupt:  # the record must still reach the disk
         error = error or Interrupted()
-    facts = {
-        "format": FORMAT,
+    record = record_of(facts, plan.network, effective, states, overheard.observed, overheard.arrivals)
+    if facts["designed"] and not outcome.error:
+        facts["loss"] = cast(LossFacts | None, loss_facts(plan, record, recorder))
+    facts["status"], facts["error"] = ("failed", str(error)) if error else ("done", None)
+    return Run(record, facts, overheard.arrivals, error)
+
+
+def planned_facts(plan: Plan, inputs: Sequence[str] = ()) -> RunFacts:
+    """Return the facts of a run in which nothing has happened yet."""
+    network, options = plan.network, plan.options
+    return {
+        "format": format_for(network.n, bool(plan.components)),
         "version": __version__,
-        "status": "failed" if error else "done",
-        "error": str(error) if error else None,
+        "status": "failed",
+        "error": None,
         "command": ["topoveil", "run", *inputs, *options.flags(plan.seed)],
         "design": options.design,
         "budget": options.budget,
-        "designed": designed,
+        "pace": options.pace if plan.spec.relayed else None,
+        "designed": False,
         "central_design": plan.central.facts if plan.central else None,
         "runtime": options.runtime,
-        "broker": outcome.broker,
+        "broker": None,
         "seed": plan.seed,
         "nodes": list(network.names),
-        "observed": list(record.observed.names),
-        "root": None if root is None else network.names[root],
+        "observed": [network.names[node] for node in plan.observed],
+        "components": list(plan.components),
+        "root": None,
+        "tree": None,
         "epochs": plan.epochs,
         "rounds": plan.rounds,
         "plain_rounds": plan.plain_rounds,
-        "setup_rounds": record.setup_rounds,
-        "rounds_per_second": recorder.rounds_per_second,
+        "setup_rounds": 0,
+        "rounds_per_second": None,
         "notes": [*network.notes, *plan.notes],
-        "faults": _fault_facts(plan, outcome.struck, tallies),
-        "bad_messages": tallies["bad"],
-        "lost": [_name(network, party) for party in sorted(lost_parties(recorder))],
-        "loss": loss_facts(plan, record, recorder) if designed and not outcome.error else None,
-        "stall_attack": stalls,
-        "live_eavesdropper": outcome.overheard.findings,
+        "faults": _fault_facts(plan, {}, Counter()),
+        "bad_messages": 0,
+        "lost": [],
+        "loss": None,
+        "stall_attack": None,
+        "live_eavesdropper": None,
     }
-    return Run(record, facts, outcome.overheard.arrivals, error)
 
 
-def _stall_facts(plan: Plan, record: Record, outcome: Outcome) -> dict[str, Any]:
-    rows = [record.effective.row(node) for node in range(plan.network.n)]
-    own = own_stalls(plan, record.effective, outcome.overheard.arrivals, outcome.struck)
-    return {**stall_audit(plan, rows), "own_run": own}
+def add_recorded(facts: RunFacts, network: Network, recorder: Recorder) -> tuple[Network, Trace]:
+    """Update `facts` with what the recorder knows. Return W + K (W if set-up did not end) and the states."""
+    reports = [recorder.designs[node] for node in sorted(recorder.designs)]
+    root = reports[0].root if reports else None
+    facts["designed"] = len(reports) == network.n
+    facts["root"] = None if root is None else network.names[root]
+    facts["setup_rounds"] = max((report.setup_rounds for report in reports), default=0)
+    facts["rounds_per_second"] = recorder.rounds_per_second
+    facts["lost"] = [_name(network, party) for party in sorted(lost_parties(recorder))]
+    effective = Network.from_rows(network.names, [r.row for r in reports]) if facts["designed"] else network
+    return effective, Trace.from_steps(network.names, recorder.states, facts["rounds"], facts["components"])
 
 
-def _fault_facts(plan: Plan, struck: dict[int, float], tallies: Counter[str]) -> list[dict[str, Any]]:
+def record_of(
+    facts: RunFacts,
+    network: Network,
+    effective: Network,
+    states: Trace,
+    observed: Trace,
+    arrivals: Trace | None,
+) -> Record:
+    """Return what the audit may use. Fresh and stored runs both come through here, so they score alike."""
+    phases = facts["plain_rounds"], facts["setup_rounds"]
+    tree, live, stalls = facts.get("tree"), facts.get("live_eavesdropper"), facts.get("stall_attack")
+    return Record(
+        network,
+        effective,
+        facts["design"],
+        facts["seed"],
+        *phases,
+        states,
+        observed,
+        arrivals=arrivals,
+        budget=facts["budget"],
+        pace=facts.get("pace"),
+        tree=None if tree is None else tuple(tree),
+        live_claims=live.get("claims") if live else None,
+        stall_claims=[(i, j) for i, j in (stalls and stalls.get("claims")) or ()],
+    )
+
+
+def _stall_facts(plan: Plan, effective: Network, outcome: Outcome) -> StallAttackFacts:
+    rows = [effective.row(node) for node in range(plan.network.n)]
+    own = own_stalls(plan, effective, outcome.overheard.arrivals, outcome.struck)
+    return cast(StallAttackFacts, {**stall_audit(plan, rows), "own_run": own})
+
+
+def _fault_facts(plan: Plan, struck: Mapping[int, float], tallies: Counter[str]) -> list[FaultFacts]:
     facts = []
     for place, fault in enumerate(plan.faults):
-        fact: dict[str, Any] = {"kind": fault.kind, "spec": fault.spec, "count": tallies[fault.kind]}
+        fact = FaultFacts(kind=fault.kind, spec=fault.spec, count=tallies[fault.kind])
         if isinstance(fault, Outage):
             fact["count"], fact["time"] = int(place in struck), struck.get(place)
             fact["nodes"] = [_name(plan.network, party) for party in fault.targets]
-            fact |= {"epoch": fault.epoch, "round": fault.round, "setup": fault.setup}
+            fact["epoch"], fact["round"], fact["setup"] = fault.epoch, fault.round, fault.setup
         facts.append(fact)
     return facts
 

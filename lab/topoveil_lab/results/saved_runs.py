@@ -4,122 +4,74 @@ summary.json is written after the CSV files, so where it exists they were whole,
 """
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, cast
 
 import msgspec
 import numpy as np
-from msgspec import Meta
 
-from topoveil import designs
 from topoveil.errors import InputError
-from topoveil.files.cells import csv_cells
 from topoveil.files.matrices import read_weights
 from topoveil.files.source import reading
-from topoveil.files.traces import read_trace
-from topoveil.model.network import Network
+from topoveil.files.traces import read_trace, trace_header
+from topoveil.files.values import read_values
+from topoveil.model.network import Array, Network
 from topoveil.model.trace import Trace
 from topoveil.wording import counted, listed
-from topoveil_lab.audit.record import Record
-from topoveil_lab.results.runs import FORMAT, Run
+from topoveil_lab.results.facts import FORMAT, LATEST_FORMAT, RunFacts
+from topoveil_lab.results.run_folder import SUMMARY, VALUES
+from topoveil_lab.results.runs import Run, record_of
 
 _CURE = "Restore it from a copy, or repeat the run."
-Count = Annotated[int, Meta(ge=0)]
-
-
-class _Fault(msgspec.Struct):
-    spec: str
-    count: Count
-    time: float | None = None
-    epoch: Count = 0
-    round: Count | None = None
-    setup: Count | None = None
-
-
-class _Loss(msgspec.Struct):
-    text: str
-
-
-class _Stalls(msgspec.Struct):
-    nodes_paused: Count
-    edges_found: Count | None
-    hidden_edges_found: Count | None
-    false_claims: Count | None
-
-
-class _StallAttack(_Stalls):
-    skipped: str | None
-    own_run: _Stalls | None = None
-
-
-class _Facts(msgspec.Struct):
-    """The facts that scoring and the report rely on. Others are carried over as they are."""
-
-    status: Literal["done", "failed"]
-    error: str | None
-    command: list[str]
-    design: str
-    budget: float
-    designed: bool
-    runtime: str
-    broker: str | None
-    seed: Count
-    nodes: list[str]
-    observed: list[str]
-    root: str | None
-    epochs: Count
-    rounds: Count
-    plain_rounds: Count
-    setup_rounds: Count
-    rounds_per_second: float | None
-    notes: list[str]
-    faults: list[_Fault]
-    bad_messages: Count
-    lost: list[str]
-    loss: _Loss | None
-    stall_attack: _StallAttack | None = None
 
 
 def read_run(folder: Path) -> Run:
-    facts = _read_facts(folder)
+    """Open a run folder of any format so far. It needs none of the plug-ins that the run used.
+
+    Raises:
+        InputError: It is no run folder, or a file in it is missing, cut or at odds with the others.
+    """
+    facts = _read_facts(folder / SUMMARY)
     names, observed = tuple(facts["nodes"]), tuple(facts["observed"])
     network = _read_network(folder / "weights.csv", names)
-    effective = _read_network(folder / "effective_weights.csv", names) if facts["designed"] else network
-    if not effective.edges <= network.edges:
-        raise InputError(f"{folder}: effective_weights.csv has edges that weights.csv lacks. {_CURE}")
+    effective = _read_effective(folder, network, facts)
     states = _read_states(folder / "states.csv", names, facts, whole=facts["status"] == "done")
     heard = _read_states(folder / "observed.csv", observed, facts, whole=False)
-    recorded = facts.get("eavesdropper")
-    count = sum(np.count_nonzero(~np.isnan(epoch)) for epoch in heard.epochs)
-    if isinstance(recorded, dict) and isinstance(was := recorded.get("values_heard"), int) and count < was:
-        raise InputError(f"{folder / 'observed.csv'} holds {count:,} values, and had {was:,}. {_CURE}")
-    phases = facts["plain_rounds"], facts["setup_rounds"]
-    return Run(Record(network, effective, facts["design"], facts["seed"], *phases, states, heard), facts)
+    _check_heard(folder / "observed.csv", heard, facts)
+    arrivals = _read_arrivals(folder / "arrivals.csv", heard, facts)
+    record = record_of(facts, network, effective, states, heard, arrivals)
+    return Run(record, facts, arrivals, initial_values=_initial_values(folder, states, facts))
 
 
-def _read_facts(folder: Path) -> dict[str, Any]:
-    path = folder / "summary.json"
-    facts = _read_json(path)
-    if not isinstance(facts, dict) or "format" not in facts:
+def _read_facts(path: Path) -> RunFacts:
+    """Check the keys that `RunFacts` knows. Others, the earlier scores among them, are carried along."""
+    stored = _read_json(path)
+    if not isinstance(stored, dict) or "format" not in stored:
         raise InputError(f"{path} has no `format`, so `topoveil run` did not write it. Name a run folder.")
-    if facts["format"] != FORMAT:
+    if stored["format"] not in range(FORMAT, LATEST_FORMAT + 1):
         raise InputError(
-            f"{path} has format {facts['format']!r:.40}, and this topoveil reads format {FORMAT}. "
-            "Use the version of topoveil that wrote it."
+            f"{path} has format {stored['format']!r:.40}, and this topoveil reads formats up to "
+            f"{LATEST_FORMAT}. Use the version of topoveil that wrote it."
         )
     try:
-        known = msgspec.convert(facts, _Facts)
+        facts = msgspec.convert(stored, RunFacts)
     except (msgspec.ValidationError, UnicodeError) as error:
         raise InputError(f"{path} is damaged: {error}. {_CURE}") from None
+    n, stalls, live = len(facts["nodes"]), facts.get("stall_attack"), facts.get("live_eavesdropper")
+    tree, names = facts.get("tree"), set(facts["nodes"])
     checks = {
-        "design": known.design in designs.ALL,
-        "observed": known.observed and set(known.observed) <= set(known.nodes),
-        "plain_rounds": known.plain_rounds <= len(known.nodes),
+        "design": f"--design={facts['design']}" in facts["command"],
+        "observed": facts["observed"] and set(facts["observed"]) <= names,
+        "plain_rounds": facts["plain_rounds"] <= n,
+        "tree": tree is None or (len(tree) == n and all(-1 <= parent < n for parent in tree)),
+        "stall_attack": not stalls or all(max(pair) < n for pair in stalls.get("claims") or ()),
+        "live_eavesdropper": not live or all({i, j} <= names for i, j, _ in live.get("claims") or ()),
     }
     for key, sound in checks.items():
         if not sound:
             raise InputError(f"{path} is damaged: its `{key}` cannot be right. {_CURE}")
-    return facts
+    return cast(RunFacts, stored)
 
 
 def _read_json(path: Path) -> Any:
@@ -131,14 +83,15 @@ def _read_json(path: Path) -> Any:
     try:
         return json.loads(path.read_bytes(), parse_float=finite, parse_constant=finite)
     except (FileNotFoundError, NotADirectoryError):
-        raise InputError(_no_summary(path.parent)) from None
+        raise InputError(why_no_run(path.parent)) from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check its permissions.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}. {_CURE}") from None
 
 
-def _no_summary(folder: Path) -> str:
+def why_no_run(folder: Path) -> str:
+    """Return the message for a path that was taken for a run folder, and is none."""
     if not folder.is_dir():
         what = "is a file" if folder.exists() else "does not exist"
         return f"{folder} {what}. Name the folder that `topoveil run` wrote."
@@ -162,13 +115,31 @@ def _read_network(path: Path, names: tuple[str, ...]) -> Network:
     return network
 
 
-def _read_states(path: Path, names: tuple[str, ...], facts: dict[str, Any], whole: bool) -> Trace:
+def _read_effective(folder: Path, network: Network, facts: RunFacts) -> Network:
+    """The rows that the nodes reported. Under a relayed design each node listens only to itself."""
+    if not facts["designed"]:
+        return network
+    if facts.get("pace"):
+        return Network.from_rows(network.names, [{node: 1.0} for node in range(network.n)])
+    effective = _read_network(folder / "effective_weights.csv", network.names)
+    if not effective.edges <= network.edges:
+        raise InputError(f"{folder}: effective_weights.csv has edges that weights.csv lacks. {_CURE}")
+    return effective
+
+
+def _read_states(
+    path: Path, names: tuple[str, ...], facts: RunFacts, whole: bool, times: bool = False
+) -> Trace:
+    """A `whole` trace must have every round. One of `times` is scalar, whatever the states are."""
+    components = () if times else tuple(facts.get("components", ()))
     _check_present(path)
-    if _has_no_rows(path, names):
-        trace = Trace(names, ())
+    if _has_no_rows(path, trace_header(names, components).encode()):
+        trace = Trace(names, (), components)
     else:
         trace = read_trace(path)
         _check_names(path, trace.names, names)
+    if trace.components != components:
+        raise InputError(f"{path} does not have the components that summary.json lists. {_CURE}")
     lengths, stride = [len(epoch) for epoch in trace.epochs], facts["rounds"] + 1
     too_long = len(lengths) > facts["epochs"] or max(lengths, default=0) > stride
     if too_long or (whole and sum(lengths) < facts["epochs"] * stride):
@@ -181,9 +152,35 @@ def _read_states(path: Path, names: tuple[str, ...], facts: dict[str, Any], whol
     return trace
 
 
-def _has_no_rows(path: Path, names: tuple[str, ...]) -> bool:
+def _check_heard(path: Path, heard: Trace, facts: Mapping[str, Any]) -> None:
+    """The earlier scores are the only witness to how much the eavesdropper had heard."""
+    earlier = facts.get("eavesdropper")
+    count = sum(np.count_nonzero(~np.isnan(epoch)) for epoch in heard.epochs)
+    if isinstance(earlier, dict) and isinstance(was := earlier.get("values_heard"), int) and count < was:
+        raise InputError(f"{path} holds {count:,} values, and had {was:,}. {_CURE}")
+
+
+def _read_arrivals(path: Path, heard: Trace, facts: RunFacts) -> Trace | None:
+    """Release 0.1.0 left this file out when it saved a copy of a run, so it may be absent."""
+    if not path.exists():
+        return None
+    arrivals = _read_states(path, heard.names, facts, whole=False, times=True)
+    if list(map(len, arrivals.epochs)) != list(map(len, heard.epochs)):
+        raise InputError(f"{path} does not have the rounds that observed.csv has. {_CURE}")
+    return arrivals
+
+
+def _initial_values(folder: Path, states: Trace, facts: RunFacts) -> Array | None:
+    first = np.array([epoch[0] for epoch in states.epochs])
+    if len(first) == facts["epochs"] and np.isfinite(first).all():
+        return first
+    return (
+        read_values(folder / VALUES, states.names, states.components) if (folder / VALUES).exists() else None
+    )
+
+
+def _has_no_rows(path: Path, header: bytes) -> bool:
     """A run that ends before its first state leaves just the header, which no log reader would accept."""
-    header = f"epoch,round,{csv_cells(names)}".encode()
     with reading(path), path.open("rb") as file:
         return file.read(len(header) + 8).removeprefix(b"\xef\xbb\xbf").rstrip(b"\r\n") == header
 
