@@ -195,6 +195,13 @@ register_node_design(
     "balanced", summary="Drops the lightest edges, and draws fresh weights.", budgeted=True, exact=True
 )(f"{_NODE}.balanced:balanced_design")
 register_node_design(
+    "skeleton",
+    summary="Keeps a random spanning tree, and the few links that mixing needs.",
+    budgeted=True,
+    exact=True,
+    assumption="It needs private messages during set-up only, and the links that it keeps still show.",
+)(f"{_NODE}.skeleton:skeleton_design")
+register_node_design(
     "relay",
     summary="Computes the value over private messages, so the states show nothing of the links.",
     exact=True,

@@ -25,6 +25,6 @@ def select_hub(local: NodeContext, tree: Tree, x: Decimal) -> DecimalSteps[Hub]:
         return *max(parts)[:3], min(part[3] for part in parts)
 
     own = x * Decimal(4 + beacon(local.secret)), Decimal(local.node), +x, +x
-    _, hub, hub_x, least = yield from tree.agree("survey", own, fold)
+    _, hub, hub_x, least = yield from tree.allreduce("survey", own, fold)
     decades = -max(least / hub_x, _MIN_PI).adjusted()
     return Hub(float(max(x / hub_x, _MIN_PI)), hub == local.node, decades)

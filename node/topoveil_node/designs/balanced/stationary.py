@@ -20,7 +20,7 @@ from topoveil_node.designs.balanced.high_precision import (
     DecimalSteps,
     with_digits,
 )
-from topoveil_node.designs.balanced.tree import Tree
+from topoveil_node.designs.balanced.tree import Tree, total
 from topoveil_node.designs.program import NodeContext, Steps
 
 TOLERANCE = Decimal("1e-13")  # on sum(d_i)
@@ -42,10 +42,6 @@ def stationary(local: NodeContext, tree: Tree) -> Steps[Decimal]:
             "the weights are too uneven: raise the smallest weights, or use --design beacon"
         )
     return x
-
-
-def _total(*parts: Decimals) -> Decimals:
-    return tuple(sum(column, ZERO) for column in zip(*parts, strict=True))
 
 
 @dataclass(frozen=True)
@@ -89,18 +85,18 @@ class _Chain:
         rounding = ONE.scaleb(6 - getcontext().prec)
 
         def fold(*parts: Decimals) -> Decimals:
-            net, size, mass, bound, products = _total(*parts)
+            net, size, mass, bound, products = total(*parts)
             if y <= 0:
                 bound += 1
             elif self.tree.parent is not None:
                 bound += (abs(net) + rounding * mass) / (y * self.shares[self.tree.parent])
             return net, size, mass, bound, products
 
-        _, size, mass, bound, product = yield from self.tree.gather(
+        _, size, mass, bound, product = yield from self.tree.convergecast(
             "check", (r, abs(r), abs(y), ZERO, product), fold
         )
         verdict = Decimal(bound <= TOLERANCE), Decimal(size <= rounding * mass), product, mass
-        proven, hopeless, product, mass = yield from self.tree.spread("verdict", verdict)
+        proven, hopeless, product, mass = yield from self.tree.broadcast("verdict", verdict)
         return _Check(bool(proven), bool(hopeless), product, mass)
 
     def proves(self, y: Decimal) -> DecimalSteps[bool]:
@@ -117,7 +113,7 @@ def _guess(local: NodeContext, tree: Tree) -> DecimalSteps[Decimal | None]:
     yield DecimalExchange("mirror", {child: (flows.get(child, ZERO),) for child in tree.children})
     back = yield DecimalExchange("flow", {j: (flow,) for j, flow in flows.items()}, local.listeners)
     mismatch = max(abs(back[j][0] / flow - 1) if j in back else ONE for j, flow in flows.items())
-    (bound,) = yield from tree.agree("reversible", (mismatch,), _total)
+    (bound,) = yield from tree.allreduce("reversible", (mismatch,), total)
     if bound <= REVERSIBLE_TOLERANCE:
         return x
     return ONE if (yield from chain.proves(chain.leaving)) else None
@@ -137,7 +133,7 @@ def _solve(local: NodeContext, tree: Tree) -> DecimalSteps[Decimal | None]:
         if check.proven or check.hopeless or not check.product:
             break
         _, v = yield from chain.relax(p)
-        (sigma,) = yield from tree.agree("product", (shadow * v,), _total)
+        (sigma,) = yield from tree.allreduce("product", (shadow * v,), total)
         if not sigma:
             break
         rho = check.product

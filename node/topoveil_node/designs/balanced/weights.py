@@ -62,5 +62,5 @@ def _pass_up(tree: Tree, upper: Flows, lower: Flows, most_taken: Decimal) -> Dec
 
 def _highest(load: float, routes: Routes) -> DecimalSteps[float]:
     """No node has the result before every node has come this far, so it is also set-up's closing barrier."""
-    below = yield from routes.inward.gather("load", (+Decimal(load),), lambda *loads: max(loads))
-    return float((yield from routes.outward.spread("scale", below))[0])
+    below = yield from routes.inward.convergecast("load", (+Decimal(load),), lambda *loads: max(loads))
+    return float((yield from routes.outward.broadcast("scale", below))[0])

@@ -1,0 +1,67 @@
+import networkx as nx
+import numpy as np
+import pytest
+from scipy.sparse.csgraph import connected_components
+
+from tests.designs.networks import AWKWARD, designed, hidden_share, metropolis, normalised, reweighted
+from tests.support import random_digraph
+from topoveil.files.networks import load_network
+from topoveil.model.spectra import convergence_rate, rounds_to_converge, slowdown, stationary
+
+FIELD = load_network("geometric:30,radius=0.33,seed=1")
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_the_value_is_exact_on_awkward_networks(name):
+    network = AWKWARD[name]
+    P = designed("skeleton", network)
+    assert (P >= 0).all()
+    assert np.abs(P.sum(axis=1) - 1).max() < 1e-14
+    assert not P[(network.dense() == 0) & ~np.eye(network.n, dtype=bool)].any()
+    assert connected_components(P > 0, connection="strong")[0] == 1
+    assert P.diagonal().min() > 0
+    assert np.abs(stationary(P) - stationary(network.W)).sum() < 1e-11
+
+
+@pytest.mark.parametrize("network", [FIELD, reweighted(FIELD, 1), random_digraph(12, 5)])
+def test_a_link_is_kept_or_hidden_in_both_directions(network):
+    P, W = designed("skeleton", network), network.dense()
+    both_ways = (W > 0) & (W.T > 0)
+    assert np.array_equal((P > 0) & both_ways, (P.T > 0) & both_ways)
+    assert hidden_share(network, P) > 0.3
+
+
+@pytest.mark.parametrize("spec", ["ring:5", "grid:3x4", "directed:8", "geometric:14,seed=2"])
+def test_the_worst_of_20_seeds_is_within_3_times_the_median(spec):
+    network = load_network(spec)
+    rounds = [rounds_to_converge(convergence_rate(designed("skeleton", network, seed=s))) for s in range(20)]
+    assert max(rounds) <= 3 * np.median(rounds)
+    assert np.median(rounds) <= 3.5 * rounds_to_converge(convergence_rate(network.W))
+
+
+def test_the_budget_trades_hidden_links_against_speed():
+    matrices = [designed("skeleton", FIELD, budget) for budget in (0, 1, 2)]
+    hidden = [hidden_share(FIELD, P) for P in matrices]
+    slower = [slowdown(FIELD.W, P) for P in matrices]
+    assert hidden[0] < hidden[1] <= hidden[2]
+    assert slower[0] < 1.3 < slower[1] <= slower[2] < 10
+
+
+def test_the_tree_does_not_follow_the_weights():
+    """Two sets of symmetric weights have one pi. With budget to spare, only the tree is kept."""
+    A = nx.to_numpy_array(nx.wheel_graph(9))
+    kept = []
+    for seed in (1, 2):
+        weights = np.triu(A * np.random.default_rng(seed).uniform(0.01, 0.02, A.shape))
+        W = weights + weights.T
+        kept.append(designed("skeleton", normalised(W + np.diag(1 - W.sum(axis=1))), budget=2))
+    assert np.count_nonzero(kept[0]) == 9 + 2 * 8
+    assert np.allclose(*kept)
+
+
+@pytest.mark.parametrize("design", ["balanced", "skeleton"])
+def test_no_feedback_hides_more_than_all_links_but_a_spanning_tree(design):
+    for seed in range(4):
+        network = metropolis(nx.connected_watts_strogatz_graph(10, 4, 0.4, seed=seed))
+        P = designed(design, network, budget=2, seed=seed)
+        assert np.count_nonzero(np.triu(P + P.T, 1)) >= network.n - 1
