@@ -56,7 +56,8 @@ def test_the_tree_does_not_follow_the_weights():
         W = weights + weights.T
         kept.append(designed("skeleton", normalised(W + np.diag(1 - W.sum(axis=1))), budget=2))
     assert np.count_nonzero(kept[0]) == 9 + 2 * 8
-    assert np.allclose(*kept)
+    first, second = (np.triu(P, 1) / np.triu(P, 1).sum() for P in kept)  # the common scale follows the gap
+    assert np.allclose(first, second)
 
 
 @pytest.mark.parametrize("design", ["balanced", "skeleton"])
