@@ -1,6 +1,7 @@
-"""All that a watcher can do with a trace and a bound on n. Nothing here ever sees the true weights."""
+"""Attacks a log of states, given a bound on the number of nodes. Nothing here sees the true weights."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,21 +9,32 @@ from typing import Any
 import numpy as np
 
 from topoveil.model.trace import Trace
-from topoveil_eavesdropper.attacks.closed_rows import closed_rows
+from topoveil.wording import counted
+from topoveil_eavesdropper.attacks.registry import ObservedLog
+from topoveil_eavesdropper.attacks.subspace import Realisation, identify
 from topoveil_eavesdropper.estimation.confidence import Confidence, confidence_in
-from topoveil_eavesdropper.estimation.diagnosis import objection_to
-from topoveil_eavesdropper.estimation.estimate import Estimate
-from topoveil_eavesdropper.estimation.subspace import Realisation, identify
+from topoveil_eavesdropper.estimation.estimate import Estimate, best_supported
 from topoveil_eavesdropper.log import Log, affordable
-from topoveil_eavesdropper.selection import best_supported, left_out, run_attacks
+from topoveil_eavesdropper.model_checks import objection_to
+from topoveil_eavesdropper.selection import left_out, run_registered
 
 MAX_NODES = 1500  # the attacks on the weights are dense in the observed nodes
 _LISTED = 40  # a larger Q_W is left out of the summary
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class AttackResults:
-    names: tuple[str, ...]  # the observed nodes, which are the rows and columns of every estimate
+    """What all attacks got from one log.
+
+    Attributes:
+        names: The observed nodes, which are the rows and columns of every estimate.
+        bound: The upper bound on the number of nodes.
+        log: The part of the log that was read.
+        estimates: One for each attack that had a result.
+        skipped: What was left out or cannot be decided, a sentence each.
+    """
+
+    names: tuple[str, ...]
     bound: int
     log: Log
     estimates: tuple[Estimate, ...]
@@ -41,11 +53,22 @@ class AttackResults:
         """The estimate of the whole matrix that the data supports best."""
         return best_supported(list(self.estimates)) if self.sees_all and self.estimates else None
 
+    @property
+    def chosen(self) -> Estimate | None:
+        """The eavesdropper's own pick: `best` if it observes all nodes, else the partial attack's."""
+        partial = (self.estimate(name) for name in ("partial", "closed-rows"))
+        return self.best or next(filter(None, partial), None)
+
+    def estimate(self, attack: str) -> Estimate | None:
+        """Return the estimate of the attack with this name, if it made one."""
+        return next((each for each in self.estimates if each.attack == attack), None)
+
     @cached_property
     def confidence(self) -> Confidence | None:
         return confidence_in(self.best, objection_to(self.best, self.log)) if self.best else None
 
     def summary(self) -> dict[str, Any]:
+        """Return the results as JSON data, without the matrices."""
         found, best, sure = self.subspace, self.best, self.confidence
         return {
             "observed": list(self.names),
@@ -89,7 +112,14 @@ class AttackResults:
             "cost": finite(estimate.cost),
         }
 
+    def __repr__(self) -> str:
+        return f"<AttackResults for {len(self.names)} of at most {self.bound} nodes: {self.chosen}>"
+
+    def __str__(self) -> str:
+        return "\n".join(self.describe())
+
     def describe(self) -> list[str]:
+        """Return the results as a few lines of text."""
         found = self.subspace
         heard = int(np.count_nonzero(~np.isnan(self.log.states)))
         lines = [f"heard {heard} values from {len(self.names)} of at most {self.bound} nodes"]
@@ -107,29 +137,52 @@ class AttackResults:
             if self.best.switch:
                 lines.append(f"the weights change at round {self.best.switch.round}")
             return [*lines, f"confidence {self.confidence.level}: {self.confidence.reason}"]
-        return [
-            f"found all the weights of {estimate.rows.sum()} observed node(s), whose senders are observed too"
-            for estimate in self.estimates
-            if estimate.rows is not None and estimate.rows.any()
-        ]
+        lines = [f"claims {self.chosen.edges.sum()} edges among the observed nodes"] if self.chosen else []
+        if (closed := self.estimate("closed-rows")) and closed.rows is not None and closed.rows.any():
+            nodes = counted(int(closed.rows.sum()), "observed node")
+            lines.append(f"found all the weights of {nodes}, whose senders are observed too")
+        return lines
 
 
-def analyse(trace: Trace, bound: int) -> AttackResults:
-    """All nodes count as observed when the trace has `bound` columns."""
-    used = affordable(trace)
-    log = Log.of(used)
+def analyse(trace: Trace, bound: int, *, plugins: bool = True) -> AttackResults:
+    """Run every attack that suits a log of states.
+
+    Args:
+        trace: What was heard. Each component of a vector state counts as one more epoch.
+        bound: An upper bound on the number of nodes. All are observed if the trace has this many.
+        plugins: Whether to run the attacks that plug-ins registered.
+
+    Raises:
+        AttackError: A plug-in's attack failed.
+    """
+    trace = trace.pooled()
+    log = Log.of(affordable(trace))
     skipped = []
     if len(log.states) < (rows := sum(map(len, trace.epochs))):
         skipped.append(f"the log is long: only {len(log.states)} of its {rows} rows were read, the earliest")
     estimates: list[Estimate] = []
     if log.n > MAX_NODES:
         skipped.append(f"no weights were estimated: that is done for up to {MAX_NODES} observed nodes")
-    elif log.n >= bound:
-        estimates = run_attacks(log)
-        skipped += left_out(log, estimates)
-    elif len(log.updates):
-        estimates = [closed_rows(log)]
+    else:
+        estimates, failures = run_registered(ObservedLog(trace.names, bound, log), plugins and bool(rows))
+        skipped += failures + (left_out(log, estimates) if log.n >= bound else [])
+        skipped += [each.note for each in estimates if each.attack == "partial" and each.note]
     return AttackResults(trace.names, max(bound, log.n), log, tuple(estimates), tuple(skipped))
+
+
+def estimate_from(findings: Mapping[str, Any]) -> Estimate | None:
+    """Return the eavesdropper's own estimate over ``findings["observed"]``, from its findings.json.
+
+    It holds the claimed edges' weights only. None if the eavesdropper made no estimate.
+    """
+    if not findings.get("chosen"):
+        return None
+    place = {name: node for node, name in enumerate(findings["observed"])}
+    W, edges = np.zeros((len(place), len(place))), np.zeros((len(place), len(place)), dtype=bool)
+    for listener, sender, weight in findings["claims"]:
+        W[place[listener], place[sender]], edges[place[listener], place[sender]] = weight, True
+    np.fill_diagonal(W, findings["self_weights"])
+    return Estimate(findings["chosen"], W, edges)
 
 
 def finite(value: float) -> float | None:

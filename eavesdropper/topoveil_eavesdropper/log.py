@@ -24,6 +24,7 @@ _MIN_ROUNDS = 3
 
 def affordable(trace: Trace) -> Trace:
     """The part of a trace that the attacks read: all of it, unless it is very long."""
+    trace = trace.pooled()
     room = min(MAX_ROWS, MAX_VALUES // max(len(trace.names), 1))
     longest = max(room * 3 // 8, _MIN_ROUNDS) if room < MAX_ROWS else room
     epochs = tuple(states[:longest] for states in trace.epochs[: room // _MIN_ROUNDS])
@@ -43,7 +44,8 @@ class Log:
 
     @classmethod
     def of(cls, trace: Trace) -> "Log":
-        epochs = trace.epochs or (np.empty((0, len(trace.names))),)
+        """Prepare a trace. In one with a single epoch, restarts from fresh values are looked for."""
+        epochs = trace.pooled().epochs or (np.empty((0, len(trace.names))),)
         states = np.concatenate(epochs, dtype=np.float64)
         states[~np.isfinite(states)] = np.nan
         heard = states[~np.isnan(states)]

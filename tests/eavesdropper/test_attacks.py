@@ -123,7 +123,7 @@ def test_the_laplacian_scale_is_undone_for_equal_weights():
 def test_a_node_whose_senders_are_all_observed_gives_away_its_row():
     network = random_digraph(12)
     observed = sorted({0, *network.senders[0], 5})
-    (found,) = analyse(trace_of(run(network.dense(), 40), observed), 12).estimates
+    found = analyse(trace_of(run(network.dense(), 40), observed), 12).estimate("closed-rows")
     assert found.rows.tolist() == [set(network.senders[i]) <= set(observed) for i in observed]
     assert found.W[0] == pytest.approx(network.dense()[0, observed], abs=1e-9)
 

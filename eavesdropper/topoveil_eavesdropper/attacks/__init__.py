@@ -1,1 +1,3 @@
-"""The attacks on the weights. Each takes a `Log` and gives an `Estimate`, or None if it has nothing."""
+"""The attacks, a module each. `registry` holds their interface, and `builtin` registers those on states."""
+
+from topoveil_eavesdropper.attacks import builtin as builtin

@@ -8,26 +8,39 @@ from topoveil_eavesdropper.estimation.regression import Regression, significance
 from topoveil_eavesdropper.log import Log
 
 
+def least_squares_fit(before: Array, after: Array) -> Array:
+    """Return the paper's ``X_{1:T} pinv(X_{0:T-1})``, from rows of states and their successors."""
+    return Regression.plain(before, after, 0.0).solution
+
+
+def lagged_fit(earlier: Array, before: Array, after: Array) -> Array:
+    """Return the paper's ``Gamma(2) inv(Gamma(1))``, from rows of states at t - 1, t and t + 1.
+
+    The earlier state is an instrumental variable: adjacent noise is independent of it.
+    """
+    return least_squares_fit(earlier.T @ before, earlier.T @ after)
+
+
 def least_squares(log: Log) -> Estimate:
-    """``X_{1:T} pinv(X_{0:T-1})``, over all epochs."""
+    """Ordinary least squares over all epochs, without the directions that are only rounding."""
     data = Regression.plain(log.states[log.updates], log.states[log.updates + 1], log.floor)
     W = data.solution
     return Estimate.fitted("least-squares", W, _clear(W, data, data.rank == log.n), data, log.n * data.rank)
 
 
 def row_sum(log: Log) -> Estimate:
+    """Least squares under the constraint that each row sums to 1."""
     data = log.whole
     W = data.solution + (1 - data.solution.sum(axis=1, keepdims=True)) / log.n
     return Estimate.fitted("row-sum", W, _clear(W, data, data.determined), data, log.n * data.rank)
 
 
 def lagged(log: Log) -> Estimate | None:
-    """``Gamma(2) inv(Gamma(1))``: the state before last is an instrument, which adjacent noise misses."""
+    """`lagged_fit` over all epochs; None if no three successive rounds are complete."""
     rows = log.windows(3)
     if not len(rows):
         return None
-    earlier, before, after = (log.states[rows + lag] for lag in range(3))
-    W = np.linalg.lstsq(earlier.T @ before, earlier.T @ after, rcond=1e-15)[0].T.astype(np.float64)
+    W = lagged_fit(*(log.states[rows + lag] for lag in range(3)))
     return Estimate("lagged", W, off_diagonal(_above_errors(W) & (W > 1e-8)))
 
 

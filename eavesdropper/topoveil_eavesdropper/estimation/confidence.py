@@ -10,7 +10,13 @@ import numpy as np
 
 from topoveil.model.network import Array
 from topoveil_eavesdropper.estimation.estimate import Estimate
-from topoveil_eavesdropper.estimation.nonnegative import LARGE, System, directions_within_reach, solve
+from topoveil_eavesdropper.estimation.nonnegative import (
+    LARGE,
+    SolverError,
+    System,
+    directions_within_reach,
+    solve,
+)
 from topoveil_eavesdropper.estimation.precision import ARITHMETIC
 from topoveil_eavesdropper.estimation.regression import Regression
 
@@ -52,6 +58,8 @@ def confidence_in(estimate: Estimate, objection: str | None = None) -> Confidenc
 
 def doubts(estimate: Estimate) -> Array:
     data, W = estimate.data, estimate.W
+    if estimate.uncertainty is not None:
+        return estimate.uncertainty
     if data is None or not np.isfinite(estimate.noise) or not data.rank:
         return np.ones(len(W))
     noise = np.maximum(data.noise(data.squares(W), np.count_nonzero(W, axis=1) - 1), _shared_noise(estimate))
@@ -94,6 +102,9 @@ def _row_sensitivity(A: Array, row: Array) -> float:
     # The mix of absent edges, of total weight 1, that the present ones imitate best.
     visible = absent - U @ (U.T @ absent)
     size = float(np.abs(visible).max())
-    mix = solve(np.vstack([visible, np.full(visible.shape[1], size)]), np.append(np.zeros(len(A)), size))[0]
+    try:
+        mix = solve(np.vstack([visible, np.full(visible.shape[1], size)]), np.r_[np.zeros(len(A)), size])[0]
+    except SolverError:
+        return np.inf
     trace = float(np.linalg.norm(visible @ mix) / mix.sum()) if mix.any() else 0.0
     return within + 2 / trace if trace > 1e-13 * s[0] else np.inf

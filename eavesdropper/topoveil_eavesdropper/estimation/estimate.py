@@ -1,4 +1,4 @@
-"""What every attack returns, and the one scale on which the data judges them all."""
+"""What every attack returns, and the criterion by which estimates are compared without the truth."""
 
 import math
 from dataclasses import dataclass
@@ -21,25 +21,58 @@ class Switch:
     round: int
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
+    """One attack's result, over the observed nodes.
+
+    Attributes:
+        attack: The attack's name.
+        W: The estimated weights: row i holds those that node i gives.
+        edges: The pairs [listener, sender] that the attack claims. The diagonal is False.
+        cost: Schwarz's criterion, from `cost_of`. Infinite if the estimate is never to be picked.
+        noise: The standard deviation of what it leaves unexplained, in the log's scaled units.
+        data: The regression from which each row's uncertainty follows.
+        switch: When the weights changed, if they did.
+        rows: The rows that it estimates; None for all.
+        later: The estimate of the weights after the switch.
+        uncertainty: Each row's, from 0 to 1, if the attack works it out itself.
+        note: What a reader must know to use it, as a sentence.
+        model: The dynamics that it assumes: discrete, continuous or gossip.
+        every: The rounds that it assumes between two rows of the log.
+    """
+
     attack: str
     W: Array
-    edges: Mask  # the pairs that the attack claims; the diagonal is False
-    cost: float = math.inf  # see `cost_of`; infinite where the data cannot vouch for the estimate
-    noise: float = math.inf  # what is left unexplained of a value, in the log's scaled units
-    data: Regression | None = None  # the evidence, from which the doubt about each row follows
+    edges: Mask
+    cost: float = math.inf
+    noise: float = math.inf
+    data: Regression | None = None
     switch: Switch | None = None
-    rows: Mask | None = None  # the rows that the attack speaks of; None for all
+    rows: Mask | None = None
+    later: "Estimate | None" = None
+    uncertainty: Array | None = None
+    note: str = ""
+    model: str = "discrete"
+    every: int = 1
+
+    def __repr__(self) -> str:
+        return f"<Estimate by {self.attack}: {self.edges.sum()} edges among {len(self.W)} nodes>"
 
     @classmethod
     def fitted(cls, attack: str, W: Array, support: Mask, data: Regression, parameters: int) -> "Estimate":
+        """Return the estimate W, with its cost on `data`. `support` holds its claims."""
         values = data.count * data.n
         noise = noise_of(float(data.squares(W).sum()), values, parameters, data.floor)
         return cls(attack, W, off_diagonal(support), cost_of(noise, values, parameters), noise, data)
 
 
+def best_supported(estimates: list[Estimate]) -> Estimate:
+    """Return the estimate of least cost and, among equals, the first."""
+    return min(estimates, key=lambda estimate: estimate.cost)
+
+
 def off_diagonal(support: Mask) -> Mask:
+    """Return a copy with the diagonal cleared."""
     edges = support.copy()
     np.fill_diagonal(edges, False)
     return edges
@@ -51,11 +84,12 @@ def free_weights(W: Array) -> int:
 
 
 def noise_of(squares: float, values: int, parameters: int, floor: float) -> float:
+    """The residuals' standard deviation, at least `floor`. Infinite if no degree of freedom is left."""
     if values <= parameters:
         return math.inf
     return max(math.sqrt(squares / (values - parameters)), floor, ARITHMETIC)
 
 
 def cost_of(noise: float, values: int, parameters: int) -> float:
-    """Nats to write down one value, given the model and paying for its parameters (Schwarz's criterion)."""
+    """Schwarz's criterion (BIC) for each value: a lower cost is a better model."""
     return math.log(noise) + parameters * math.log(max(values, 2)) / (2 * max(values, 1))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import nnls
 
+from topoveil.errors import TopoveilError
 from topoveil.model.network import Array
 from topoveil_eavesdropper.estimation.regression import Regression, significance
 
@@ -15,6 +15,10 @@ _SCREEN_FROM = 120  # nodes
 _MAX_CANDIDATES = 400
 _SPECK = 1e-5
 _BLURRED = 0.02  # a standard error that hides light weights
+
+
+class SolverError(TopoveilError):
+    """A numerical method failed, so the attack that needed it has no result."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +39,21 @@ class System:
 
 
 def solve(A: Array, b: Array) -> tuple[Array, float]:
-    """Non-negative least squares: the solution and its squared residual."""
+    """Non-negative least squares: return the solution and its squared residual.
+
+    Raises:
+        SolverError: Neither of two solvers converged.
+    """
+    from scipy.optimize import lsq_linear, nnls  # slow to import, and many logs never need it
+
     size = float(np.abs(A).max()) or 1.0
     try:
         w, residual = nnls(A / size, b / size, maxiter=30 * A.shape[1])
     except RuntimeError:  # it cycles, as it can among columns that are equal to rounding
-        return np.zeros(A.shape[1]), float(b @ b)
+        fit = lsq_linear(A / size, b / size, (0, np.inf), method="bvls", max_iter=30 * A.shape[1])
+        if not fit.success:
+            raise SolverError("non-negative least squares did not converge") from None
+        w, residual = np.maximum(fit.x, 0), np.linalg.norm(fit.fun)
     return w, float(residual * size) ** 2
 
 

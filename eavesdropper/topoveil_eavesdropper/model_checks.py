@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from topoveil_eavesdropper.attacks.subspace import identify
 from topoveil_eavesdropper.estimation.estimate import Estimate
-from topoveil_eavesdropper.estimation.subspace import identify
 from topoveil_eavesdropper.log import Log
 
 _MAX_STATES = 150
