@@ -103,6 +103,23 @@ class Options:
                 name, count is None or (1 <= count < math.inf and count % 1 == 0), "a whole number from 1"
             )
 
+    def without_effect(self) -> list[str]:
+        """Return a sentence for each option that was set, and that this design or runtime does not read."""
+        spec, simulated = self.spec, self.runtime == "sim"
+        under = f"under {self.design}"
+        unread = {
+            "budget": spec.builtin and not spec.budgeted and under,
+            "max_slowdown": not spec.central and under,
+            "pace": not spec.relayed and under,
+            "broker": simulated and self.brokers == 1 and "in the simulator",
+            "workers": simulated and "in the simulator",
+        }
+        return [
+            f"--{name.replace('_', '-')} has no effect {where}."
+            for name, where in unread.items()
+            if where and getattr(self, name) != getattr(Options, name)
+        ]
+
     def flags(self, seed: int) -> list[str]:
         """The flags of `topoveil run` that repeat these choices."""
         flags = [f"--design={self.design}", f"--seed={seed}"]

@@ -1,16 +1,22 @@
+import ast
+import inspect
 import json
 import runpy
 import subprocess
 import sys
+from dataclasses import fields
 
 import networkx as nx
 import numpy as np
 import pytest
 
-import topoveil_lab as tv
+import topoveil as tv
+import topoveil_lab
 from tests.support import ROOT, random_digraph
 from topoveil.errors import InputError
+from topoveil.files.options import ReadOptions
 from topoveil_lab.cli import main
+from topoveil_lab.options import Options
 
 
 def test_the_example_runs_as_the_manual_shows_it(tmp_path, monkeypatch, capsys):
@@ -63,7 +69,7 @@ def test_values_are_matched_by_name():
 def test_design_gives_the_matrix_that_runs(design):
     designed = tv.design(None, design, seed=4).dense()
     assert np.array_equal(designed, tv.run(None, design, seed=4).effective.dense())
-    assert tv.score(designed).er1 > 0.1
+    assert tv.score(designed, tv.load()).er1 > 0.1
 
 
 def test_an_attack_on_a_trace_an_array_or_a_file(tmp_path):
@@ -84,9 +90,104 @@ def test_an_attack_on_a_trace_an_array_or_a_file(tmp_path):
         (lambda: tv.run(values={"1": 0}), "lack the nodes"),
         (lambda: tv.run(values=[[1], [2, 3]]), "must be numbers"),
         (lambda: tv.attack([1, 2, 3]), "a row a round"),
-        (lambda: tv.score(np.eye(3)), "8 by 8"),
+        (lambda: tv.score(np.eye(3), "ring:8"), "8 by 8"),
+        (lambda: tv.run(observe=3), r"write \[3\]"),
+        (lambda: tv.run(None, np.eye(8)), "register_design"),
+        (lambda: tv.run(epochs=2.5), "whole number"),
+        (lambda: tv.run(seed=[1]), "wrong type"),
+        (lambda: tv.run(budget=float("nan")), "from 0 to 2"),
+        (lambda: tv.run(faults=5), "wrong type"),
+        (lambda: tv.run(components="x,x"), "different names"),
+        (lambda: tv.run(values=np.ones((2, 8)), components="x,y"), r"shape \(epochs, 8, 2\)"),
+        (lambda: tv.load("ring:4", radius="far"), "wrong type"),
+        (lambda: tv.load("ring:4", columns=3), "name some columns"),
+        (lambda: tv.load_run(7), "a path"),
+        (lambda: tv.compare_designs(seeds=2.5), "seeds"),
+        (lambda: tv.compare_designs(workers="two"), "wrong type"),
     ],
 )
 def test_mistakes_are_explained(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_the_package_offers_its_public_names_without_loading_them():
+    code = "import sys, topoveil as tv; tv.Sensor, tv.register_node_design; sys.exit('numpy' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
+    assert set(topoveil_lab.__all__) <= set(tv.__all__)
+    assert all(getattr(tv, name) is getattr(topoveil_lab, name) for name in tv.__all__)
+    stub = ast.parse((ROOT / "core/topoveil/__init__.pyi").read_text())
+    assert {name.asname for node in stub.body for name in getattr(node, "names", ())} == set(tv.__all__)
+
+
+@pytest.mark.parametrize("name", tv.__all__)
+def test_a_public_name_explains_itself(name):
+    thing = getattr(tv, name)
+    assert inspect.getdoc(thing)
+    if inspect.isfunction(thing):
+        parameters = inspect.signature(thing).parameters.values()
+        assert all(p.kind is not p.VAR_KEYWORD and p.annotation is not p.empty for p in parameters)
+        explained = thing.__doc__ + tv.run.__doc__ + tv.DesignSpec.__doc__
+        assert [p.name for p in parameters if f"{p.name}:" not in explained] == []
+        assert "Raises:" in thing.__doc__
+
+
+def test_every_option_is_a_keyword():
+    assert {field.name for field in fields(Options)} <= inspect.signature(tv.run).parameters.keys()
+    assert {field.name for field in fields(ReadOptions)} <= inspect.signature(tv.load).parameters.keys()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: tv.score(np.eye(8)), "no truth"),
+        (lambda: tv.run("ring:3", "none", budget=2), "--budget has no effect under none"),
+        (lambda: tv.run("ring:3", workers=2), "no effect in the simulator"),
+        (lambda: tv.design("ring:3", pace=0.1), "--pace has no effect"),
+        (lambda: tv.compare_designs("ring:3", design="none", seed=1, runtime="local"), "in the simulator"),
+        (lambda: tv.compare_designs("ring:3", design="none", seed=1, seeds=1), "beside seeds"),
+    ],
+)
+def test_nothing_is_ignored_without_a_word(call, message):
+    with pytest.warns(UserWarning, match=message) as caught:
+        call()
+    assert caught[0].filename == __file__
+
+
+def test_a_comparison_heeds_one_design_budget_and_seed():
+    (trial,) = tv.compare_designs("ring:4", design="beacon", budget=0.7, seed=9).trials
+    assert (trial.design, trial.budget, trial.seed) == ("beacon", 0.7, 9)
+
+
+def test_a_network_is_scored_by_its_names():
+    truth = tv.load(nx.path_graph("abcd"))
+    order = [2, 0, 3, 1]
+    shuffled = tv.Network(tuple(truth.names[k] for k in order), truth.W[order][:, order])
+    assert tv.score(shuffled, truth).er1 == 0
+
+
+def test_results_print_short_and_as_a_table_in_a_notebook():
+    result = tv.run(nx.cycle_graph(["<b>", "b", "c", "d"]), seed=1, epochs=3)
+    found = tv.attack(result.states)
+    for thing in (result, result.network, result.states, found, tv.score(found, result.network)):
+        assert len(repr(thing)) < 700
+    for thing in (result, found):
+        assert "<table" in thing._repr_html_()
+        assert "<b>" not in thing._repr_html_()
+
+
+def test_an_old_import_path_warns_once_at_the_line_that_uses_it():
+    code = "import topoveil_lab.faults.judge as j\nfrom topoveil.protocol.messages import Ask, Nack\n"
+    code += "assert Ask is Nack\nj.Judge"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert [line.split(" is now ")[0] for line in done.stderr.splitlines()] == [
+        "<string>:1: DeprecationWarning: topoveil_lab.faults.judge",
+        "<string>:2: DeprecationWarning: topoveil.protocol.messages.Ask",
+        "<string>:4: DeprecationWarning: topoveil_lab.faults.judge.Judge",
+    ]
+
+
+def test_a_subcommand_that_cannot_be_imported_is_not_dropped(monkeypatch):
+    monkeypatch.setitem(sys.modules, "topoveil_lab.cli.deploy", None)
+    with pytest.raises(ImportError, match="deploy"):
+        main(["--help"])

@@ -9,31 +9,39 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from topoveil.wording import counted, listed
+
 Array: TypeAlias = NDArray[np.float64]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """``W[i, j]`` is the weight that node i gives to node j's value, and rows sum to 1.
+    """Named nodes, and the weights with which they average.
 
-    A node's number is its place in ``names``. Topics, logins and messages use numbers only.
+    Attributes:
+        names: The nodes. A node's number is its place here; topics, logins and messages use numbers only.
+        W: A sparse matrix whose rows sum to 1. ``W[i, j]`` is the weight that node i gives to node j's value.
+        notes: What was assumed or changed while reading it.
     """
 
     names: tuple[str, ...]
     W: csr_array  # stores no zeros
-    notes: tuple[str, ...] = ()  # what was assumed or changed while reading, for the user
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def from_rows(cls, names: Iterable[str], rows: Sequence[Mapping[int, float]]) -> "Network":
+        """Build a network from each node's weights by sender."""
         entries = [(i, j, w) for i, row in enumerate(rows) for j, w in row.items() if w != 0]
         heads, tails, weights = zip(*entries, strict=True)
         return cls(tuple(names), csr_array((weights, (heads, tails)), shape=(len(rows), len(rows))))
 
     @property
     def n(self) -> int:
+        """The number of nodes."""
         return len(self.names)
 
     def dense(self) -> Array:
+        """Return W as a dense array."""
         return np.asarray(self.W.toarray(), dtype=np.float64)
 
     def row(self, node: int) -> dict[int, float]:
@@ -59,3 +67,7 @@ class Network:
     def edges(self) -> frozenset[tuple[int, int]]:
         """The pairs (listener, sender), without self-loops."""
         return frozenset((i, j) for i, senders in enumerate(self.senders) for j in senders)
+
+    def __repr__(self) -> str:
+        edges = self.W.nnz - int(np.count_nonzero(self.W.diagonal()))
+        return f"<Network of {counted(self.n, 'node')} and {counted(edges, 'edge')}: {listed(self.names, 5)}>"

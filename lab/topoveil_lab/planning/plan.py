@@ -239,9 +239,15 @@ def _diameter_bounds(network: Network) -> tuple[int, int]:
 
 
 def _notes(network: Network, options: Options) -> tuple[str, ...]:
-    if options.spec.keeps_period and options.rounds is None and period(network) > 1:
+    spec = options.spec
+    if spec.keeps_period and options.rounds is None and period(network) > 1:
         raise InputError(f"under {options.design} the nodes would never agree. {explain_period(network)}")
-    return (options.spec.warning,) if options.spec.warning else ()
+    if not (spec.builtin or spec.central or spec.source or options.runtime == "sim"):
+        raise InputError(
+            f"nodes in other processes cannot load the design {spec.name!r} from a script or a notebook. "
+            'Put it in a file and pass plugins=["FILE.py"], or use runtime="sim".'
+        )
+    return (spec.warning,) if spec.warning else ()
 
 
 def _check_outages(plan: Plan) -> None:

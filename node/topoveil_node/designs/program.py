@@ -1,4 +1,4 @@
-"""The form of a set-up program: a generator that trades numbers with its neighbours.
+"""The form of a set-up program: a generator that exchanges numbers with its neighbours.
 
 A program yields an `Exchange` and is resumed with what it asked to hear. Between two neighbours,
 messages arrive once and in order. A program sees no clock and no order of arrival, so its result depends
@@ -20,17 +20,27 @@ Row: TypeAlias = dict[int, float]  # nonzero weights by sender, the node's own i
 
 @dataclass(frozen=True)
 class NodeContext:
-    """All that a node knows before set-up."""
+    """All that a node knows before set-up.
+
+    Attributes:
+        node: Its own number.
+        row: Its true weights by sender, its own included.
+        listeners: The nodes that listen to it.
+        secret: Its private random numbers: ``secret.uniform("purpose", 3)`` is the same at each call.
+        budget: The value of `--budget`, from 0 to 2.
+        hops: A bound on the diameter of the directed network; n - 1 when nothing better is known.
+    """
 
     node: int
     row: Row
     listeners: tuple[int, ...]
     secret: KeyedRng
     budget: float
-    hops: int  # a bound on the diameter of the directed network; n - 1 when nothing better is known
+    hops: int
 
     @property
     def senders(self) -> tuple[int, ...]:
+        """The other nodes that it listens to."""
         return tuple(sorted(j for j in self.row if j != self.node))
 
 
@@ -38,13 +48,20 @@ class NodeContext:
 class Exchange:
     """Send, then wait for the next message from each of `hear`. Any sender or listener may be named.
 
-    Both ends must give a message the same `kind` and `size`; one that does not fit is dropped.
+    The program is resumed with a dict of the numbers that each of `hear` sent. Both ends must give a message
+    the same `kind` and `size`; one that does not fit is dropped.
+
+    Attributes:
+        kind: A label of up to 32 letters.
+        send: A tuple of finite numbers for each addressee.
+        hear: The neighbours to wait for.
+        size: How many numbers each of their messages holds; None for any number.
     """
 
     kind: str
     send: Mapping[int, Numbers] = field(default_factory=dict)
     hear: Collection[int] = ()
-    size: int | None = 1  # how many numbers each heard message holds; None for any number
+    size: int | None = 1
 
     def expects(self, kind: str, numbers: Numbers) -> bool:
         return kind == self.kind and self.size in (None, len(numbers))
