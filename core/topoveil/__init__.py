@@ -16,6 +16,7 @@ _PUBLIC = {
     "topoveil_lab.api": "Result attack compare_designs design load load_run run score",
     "topoveil.designs": "DesignSpec register_design register_node_design",
     "topoveil.plugins": "load_plugins",
+    "topoveil_eavesdropper.attacks.registry": "ObservedLog register_attack",
     "topoveil.errors": "DesignError InputError RunError TopoveilError",
     "topoveil.model.network": "Network",
     "topoveil.model.trace": "Trace",

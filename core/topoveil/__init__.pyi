@@ -11,6 +11,8 @@ from topoveil.designs import DesignSpec as DesignSpec
 from topoveil.designs import register_design as register_design
 from topoveil.designs import register_node_design as register_node_design
 from topoveil.plugins import load_plugins as load_plugins
+from topoveil_eavesdropper.attacks.registry import ObservedLog as ObservedLog
+from topoveil_eavesdropper.attacks.registry import register_attack as register_attack
 from topoveil.errors import DesignError as DesignError
 from topoveil.errors import InputError as InputError
 from topoveil.errors import RunError as RunError
