@@ -20,16 +20,24 @@ class InputError(TopoveilError):
     """A file or an option is wrong."""
 
 
+class LoginError(InputError):
+    """The broker refused the login or a subscription, or is not trusted. A retry cannot help."""
+
+
 class DesignError(TopoveilError):
     """The chosen design does not exist for this network."""
 
-    node = 0  # where it was found, when a whole network's set-up is rehearsed
+    node = 0  # where it was found, when a whole network's set-up is tried in memory
 
 
 class RunError(TopoveilError):
     """The input was sound, but the run failed: a party was lost or a time limit passed."""
 
     exit_status = 3
+
+
+class SplitError(RunError):
+    """Nodes were lost and the network fell apart, so the survivors no longer agree on one value."""
 
 
 def exit_status_of(program: str, action: Callable[[], int | None]) -> int:

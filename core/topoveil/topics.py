@@ -37,12 +37,28 @@ class Topics:
         return f"topoveil/{self.deployment}/state/{_level(sender)}"
 
     def control(self, sender: Party | None, addressee: Party | None) -> str:
-        """Where one party speaks to one other: set-up, receipts and repairs."""
+        """Where one party speaks to one other: set-up, acknowledgements and retransmissions."""
         return f"topoveil/{self.deployment}/control/{_level(sender)}/{_level(addressee)}"
 
+    def reading(self, node: Party | None) -> str:
+        """Where an MQTT client gives a sensor node its readings."""
+        return f"topoveil/{self.deployment}/reading/{_level(node)}"
+
+    def agreed(self, node: Party | None) -> str:
+        """Where a sensor node gives its client the agreed values, as JSON."""
+        return f"topoveil/{self.deployment}/agreed/{_level(node)}"
+
+    def status(self, node: Party | None) -> str:
+        """Where a sensor node tells its client how it is doing, as JSON."""
+        return f"topoveil/{self.deployment}/status/{_level(node)}"
+
     def username(self, party: Party) -> str:
-        """The party's login, which is also its client id."""
+        """The party's login."""
         return f"{self.deployment}-{label(party)}"
+
+    def client_username(self, node: int) -> str:
+        """The login of the MQTT client that serves a sensor node."""
+        return f"{self.deployment}-client-{node}"
 
 
 def _level(party: Party | None) -> str:

@@ -64,14 +64,17 @@ def _shell(path: Path, args: argparse.Namespace) -> NodeRunner:
         )
     shell = NodeRunner(config, path.parent, (lambda _: None) if args.quiet else partial(_narrate, settings))
     if not args.quiet:
-        resumed = shell.node.row is not None or shell.node.setup.count
-        _say(settings, "resumes from its journal" if resumed else f"starts the {settings.design} design")
+        _say(
+            settings,
+            "resumes from its journal" if shell.node.resumed else f"starts the {settings.design} design",
+        )
     return shell
 
 
 def _narrate(settings: NodeSettings, news: Design | Agreed) -> None:
     if isinstance(news, Agreed):
-        _say(settings, f"ends epoch {news.epoch} at {news.value:.10g}")
+        numbers = news.value if isinstance(news.value, tuple) else (news.value,)
+        _say(settings, f"ends epoch {news.epoch} at {', '.join(f'{x:.10g}' for x in numbers)}")
         return
     if news.root == settings.node:
         _say(settings, "won the election and is the root")

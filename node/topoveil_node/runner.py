@@ -8,8 +8,8 @@ from topoveil.topics import label
 from topoveil.transport.driver import Driver
 from topoveil_node.config import NodeConfig
 from topoveil_node.designs.program import Design
+from topoveil_node.factory import make_node
 from topoveil_node.state_machine.engine import Agreed
-from topoveil_node.state_machine.node import Node
 from topoveil_node.storage.journal import Journal
 
 
@@ -19,9 +19,9 @@ class NodeRunner:
     def __init__(self, config: NodeConfig, folder: Path, on_news: Callable[[Design | Agreed], None]) -> None:
         settings = config.settings
         path = folder / config.journal / f"{label(settings.node)}-{config.run}.journal"
-        self._journal = Journal(path, settings.fingerprint(), config.fsync)
+        self._journal = Journal(path, settings.fingerprint(), config.fsync, settings.spec().relayed)
         self._on_news = on_news
-        self.node = Node(settings, self._journal.records, life=time.time_ns() // 1000)
+        self.node = make_node(settings, self._journal.records, life=time.time_ns() // 1000)
         self._journal.records = []
         self.driver = Driver(self.node, config, settings.timeout, self._store)
         self.driver.on_change = self._pass_on_news
@@ -33,7 +33,7 @@ class NodeRunner:
             self._journal.close()
 
     def _store(self, records: list[bytes]) -> None:
-        self._journal.write(records, last_suffices=self.node.row is not None)
+        self._journal.write(records, last_suffices=self.node.compactable)
 
     def _pass_on_news(self) -> None:
         while self.node.news:

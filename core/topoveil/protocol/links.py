@@ -20,6 +20,9 @@ from topoveil.protocol.messages import (
     Nack,
     Retransmit,
     State,
+    Value,
+    batch_size,
+    width,
 )
 from topoveil.protocol.retransmit_timer import MEMORY, RetransmitTimer
 from topoveil.protocol.streams import Inbox, Outbox
@@ -44,7 +47,7 @@ class Link:
     def __init__(self, peer: Party) -> None:
         self.peer = peer
         self.heard = -math.inf  # when its last message came
-        self.states: Inbox[float] | None = None  # its states, for as long as they are needed
+        self.states: Inbox[Value] | None = None  # its states, for as long as they are needed
         self.controls: Inbox[Control] = Inbox(CONTROL_WINDOW)
         self.sent: Outbox[Control] = Outbox()
         self.acked = RELEASED  # its receipt for our states; RELEASED if it does not read them
@@ -54,15 +57,16 @@ class Link:
 class ReliableEndpoint(Machine):
     """A party that keeps links."""
 
-    def __init__(self, party: Party, timeout: float, rounds: int = 0, nodes: int = 0) -> None:
+    def __init__(self, party: Party, timeout: float, rounds: int = 0, nodes: int = 0, width: int = 0) -> None:
         super().__init__(party)
         self.timeout = timeout
         self.links: dict[Party, Link] = {}
-        self.published: Outbox[float] = Outbox()
+        self.published: Outbox[Value] = Outbox()
         self.pacer = RetransmitTimer(timeout, nodes)
         self.asks_for_states = True
         self.echoes: dict[Link, int] = {}  # readers that are losing states, and the step up to which to echo
         self._stride = rounds + 1
+        self._width = width
         self._awake = 0.0  # since when this party has been able to hear
 
     @abstractmethod
@@ -110,7 +114,7 @@ class ReliableEndpoint(Machine):
         if self.pacer.lossy:
             self.outgoing.append((link.peer, message))
 
-    def echo(self, step: int, value: float) -> None:
+    def echo(self, step: int, value: Value) -> None:
         """Repair a state as soon as it is published. The public topic still carries it only once."""
         for link, until in list(self.echoes.items()):
             if step < until and link.acked < RELEASED:
@@ -129,6 +133,7 @@ class ReliableEndpoint(Machine):
             if ask.state < RELEASED and link.peer >= 0:  # no round waits on the recorder
                 self.echoes[link] = self.published.end + MEMORY
         values = self.published.since(ask.state, MAX_BATCH) if link.acked < RELEASED else []
+        del values[batch_size(values[0]) if values else 0 :]
         controls = link.sent.since(ask.control, MAX_CONTROLS)
         if values or controls:
             self.outgoing.append(
@@ -159,9 +164,11 @@ class ReliableEndpoint(Machine):
         if inbox is None:
             return
         step = message.epoch * self._stride + message.round
-        if message.round < self._stride and inbox.put(step, message.value):
+        if message.round >= self._stride or (self._width and width(message.value) != self._width):
+            self.tally["bad"] += 1
+        elif inbox.put(step, message.value):
             self._after_item(link, step == inbox.next, inbox.ready(), len(inbox.items), now)
-        elif message.round >= self._stride or not inbox.fits(step):
+        elif not inbox.fits(step):
             self.tally["bad"] += 1
 
     def _on_control(self, link: Link, message: Control, now: float) -> None:
@@ -184,6 +191,9 @@ class ReliableEndpoint(Machine):
         self.receipted(link, now)
 
     def _on_repair(self, link: Link, repair: Retransmit, now: float) -> None:
+        if self._width and any(width(value) != self._width for value in repair.values):
+            self.tally["bad"] += 1
+            return
         controls = [message for message in repair.controls if _fits(link.controls, message)]
         far = repair.values and link.states and not link.states.fits(repair.first)
         if far or (repair.controls and not controls):
@@ -196,7 +206,8 @@ class ReliableEndpoint(Machine):
         if 0 < repair.stamp <= now:
             self.pacer.repaired(now - repair.stamp)
         self.advance(link, now)
-        if len(repair.values) == MAX_BATCH or len(repair.controls) == MAX_CONTROLS:
+        full = repair.values and len(repair.values) == batch_size(repair.values[0])
+        if full or len(repair.controls) == MAX_CONTROLS:
             self.ask(link)
 
 

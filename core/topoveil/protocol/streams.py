@@ -37,6 +37,11 @@ class Inbox(Generic[T]):
         self.items.pop(self.next, None)
         self.next += 1
 
+    def jump(self, index: int) -> None:
+        """Give up all items before `index`."""
+        self.next = max(self.next, index)
+        self.items = {place: item for place, item in self.items.items() if place >= index}
+
     def first_missing(self) -> int:
         index = self.next
         while index in self.items:

@@ -6,37 +6,25 @@ to go on without a neighbour, are recorded before anything that depends on them 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from topoveil.protocol.links import ACK_PERIOD, Link, state_window
-from topoveil.protocol.messages import RELEASED, TALLIES, Ack
-from topoveil.topics import COORDINATOR, RECORDER
+from topoveil.protocol.messages import RELEASED, Ack
+from topoveil.topics import COORDINATOR
 from topoveil_node.config import NodeSettings
-from topoveil_node.designs.program import Design
 from topoveil_node.state_machine.persistent_state import PersistentState
-
-
-@dataclass(frozen=True)
-class Agreed:
-    epoch: int
-    value: float
+from topoveil_node.state_machine.supervised import Agreed as Agreed
 
 
 class ConsensusEngine(PersistentState):
     """`journal` is the records of its earlier lives, and `life` a number that none of them had."""
 
     def __init__(self, settings: NodeSettings, journal: Sequence[bytes] = (), life: int = 0) -> None:
-        super().__init__(settings, journal)
-        self.life = life
-        self.news: list[Design | Agreed] = []  # for the shell to take
+        super().__init__(settings, journal, life)
+        self._first_epoch = self.averaging.epochs_begun  # the first that this incarnation begins
         self._in_force = False  # whether `row` has taken over from W
         self._limit = 0  # the first step that a listener's receipt does not yet allow
         self._choose_row()
         self.heed_receipts()
-
-    def hold(self, setup: bool, position: int) -> bool:
-        """Whether to stay at this place for now."""
-        return False
 
     def work(self) -> bool:
         """Get as far as the messages at hand allow, and say whether that is any further."""
@@ -82,7 +70,7 @@ class ConsensusEngine(PersistentState):
         """Go on without this party, for good."""
         self.dismissed.add(link.peer)
         link.acked = RELEASED
-        self._report("dismissed", link.peer, self.averaging.step)
+        self.report("dismissed", link.peer, self.averaging.step)
         self._choose_row()
         self.heed_receipts()
         self._unsaved = True
@@ -95,7 +83,7 @@ class ConsensusEngine(PersistentState):
             self.row = design.row
             self.news.append(design)
             root = -1 if design.root is None else design.root
-            self._report("design", root, self.setup.rounds, *(x for pair in design.row.items() for x in pair))
+            self.report("design", root, self.setup.rounds, *(x for pair in design.row.items() for x in pair))
             self._choose_row()
             self._acknowledge([link for link in self.links.values() if link.controls.next])
             self._finish_if_due()
@@ -123,14 +111,14 @@ class ConsensusEngine(PersistentState):
         if state.round == 0 or self.settings.on_loss == "continue":
             self._save()
         if state.round == self.settings.rounds:
-            self.news.append(Agreed(state.epoch, state.value))
+            self.news.append(Agreed(state.epoch, state.value, offered=state.epoch >= self._first_epoch))
             self._finish_if_due()
         if self.averaging.step % ACK_PERIOD == 0:
             self._acknowledge([link for link in self.links.values() if link.states])
 
     def _finish_if_due(self) -> None:
         if self.averaging.finished and self.row is not None:
-            self._report("finished", self.life, *(self.tally[kind] for kind in TALLIES))
+            self.report_finished()
             self._acknowledge(self._choose_row())
             self._save()
 
@@ -149,8 +137,3 @@ class ConsensusEngine(PersistentState):
     def _acknowledge(self, links: list[Link]) -> None:
         for link in links:
             self.acknowledge(link)
-
-    def _report(self, kind: str, *numbers: float) -> None:
-        if RECORDER in self.links:
-            self.tell(self.links[RECORDER], kind, tuple(map(float, numbers)))
-            self._unsaved = True

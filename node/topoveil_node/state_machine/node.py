@@ -9,27 +9,32 @@ from collections.abc import Sequence
 
 from topoveil.errors import DesignError, RunError
 from topoveil.protocol.links import Link
-from topoveil.protocol.messages import RELEASED, Abort, Message, Nack, Resume, Status
-from topoveil.topics import COORDINATOR, RECORDER, Party
-from topoveil_node.config import Breakpoint, NodeSettings
+from topoveil.protocol.messages import RELEASED, Abort, Message, Nack, Value
+from topoveil.topics import COORDINATOR, RECORDER
+from topoveil_node.config import NodeSettings
 from topoveil_node.state_machine.engine import ConsensusEngine
+from topoveil_node.state_machine.supervised import abort_of
 
 _LINGER = 0.25  # seconds: a finished node stays this long, in case its last receipts were lost
-_BRIEFLY = 0.2  # seconds: at a breakpoint, between heartbeats, and in all if its fault cuts the recorder off
 
 
 class Node(ConsensusEngine):
     def __init__(self, settings: NodeSettings, journal: Sequence[bytes] = (), life: int = 0) -> None:
         super().__init__(settings, journal, life)
-        self._breakpoints = list(settings.breakpoints)
-        self._held: Breakpoint | None = None
         self._leaving = False
-        self._next_ask = self._next_status = math.inf
+        self._next_ask = math.inf
+        self._now = 0.0
+        self._paced = False  # whether only `round_seconds` keeps it from publishing
 
-    def offer(self, reading: float, now: float) -> None:
+    @property
+    def next_epoch(self) -> int:
+        """The epoch that the next reading is for."""
+        return self.averaging.epochs_begun + len(self.averaging.readings)
+
+    def offer(self, reading: Value, now: float) -> None:
         """Give the initial value of the first epoch that has none."""
         self.averaging.readings.append(reading)
-        self._go_on(now)
+        self.go_on(now)
 
     def leave(self, now: float) -> None:
         """Take no more readings: end when the epochs that have begun are over and delivered."""
@@ -40,25 +45,25 @@ class Node(ConsensusEngine):
         self.wake(now)
         for link in self._current():
             self.ask(link, urgent=True, greeting=True)
-        self._go_on(now)
-        self._send_status(now)
+        self.go_on(now)
+        self.send_status(now)
         self._schedule(now)
 
     def advance(self, link: Link, now: float) -> None:
-        self._go_on(now)
+        self.go_on(now)
 
     def receipted(self, link: Link, now: float) -> None:
         self.heed_receipts()
-        self._go_on(now)
+        self.go_on(now)
         if self.averaging.finished:
             self._schedule(now)
 
     def answer(self, link: Link, ask: Nack, now: float) -> None:
         if link.peer in self.dismissed:
             reason = (
-                f"{self._name} went on without {self.settings.name(link.peer)}, which was silent too long."
+                f"{self.name} went on without {self.settings.name(link.peer)}, which was silent too long."
             )
-            self.outgoing.append((link.peer, _abort(link.peer, reason)))
+            self.outgoing.append((link.peer, abort_of(link.peer, reason)))
             return
         calm = not self.pacer.lossy
         super().answer(link, ask, now)
@@ -66,62 +71,48 @@ class Node(ConsensusEngine):
             self._schedule(now)
 
     def notice(self, link: Link, message: Message, now: float) -> None:
-        if isinstance(message, Resume) and link.peer == RECORDER:
-            if self._held and self._held.id == message.breakpoint:
-                self._pass(self._held, now)
-        elif not isinstance(message, Abort):
-            self.tally["bad"] += 1
+        if not isinstance(message, Abort):
+            super().notice(link, message, now)
         elif link.peer not in self.dismissed and not (self.averaging.finished and self.row):
             self._stop(message)
 
     def hold(self, setup: bool, position: int) -> bool:
-        for point in self._breakpoints:
-            if (point.setup, point.position) == (setup, position):
-                if self._held is None:
-                    self._held, self._next_status, self.deadline = point, 0.0, 0.0  # tell the recorder now
-                return True
-        return False
+        if super().hold(setup, position):
+            return True
+        self._paced = not setup and self.too_soon(self._now)
+        return self._paced
 
     def tick(self, now: float) -> None:
         if self.deadline:
             self.wake_if_frozen(now)
-        if self._held and self._held.brief and now - self.pacer.since >= _BRIEFLY:
-            self._pass(self._held, now)
-        if self._held is not None or now >= self._next_status:
-            self._send_status(now)
+        self.supervise(now)
+        if self._paced and now >= self.next_round:
+            self._paced = False
+            self.go_on(now)
         if now >= self._next_ask or self._next_ask == math.inf:
             self._wait(now)
             self._schedule(now)
         elif not self.done:
-            self.deadline = min(self._next_ask, self._next_status)
+            self._set_deadline()
 
-    @property
-    def _name(self) -> str:
-        return self.settings.name(self.party)
-
-    def _pass(self, point: Breakpoint, now: float) -> None:
-        self._breakpoints.remove(point)
-        self._held = None
-        self._go_on(now)
-
-    def _go_on(self, now: float) -> None:
+    def go_on(self, now: float) -> None:
+        self._now = now
         try:
             if self.work():
                 self.pacer.progress(now)
                 self._schedule(now)
+            elif self._paced:
+                self._set_deadline()
         except DesignError as error:
-            self._stop(_abort(self.party, f"at {self._name}: {error}", impossible=True))
+            self._stop(abort_of(self.party, f"at {self.name}: {error}", impossible=True))
 
     def _schedule(self, now: float) -> None:
         if not self.done:
             self._next_ask = now + self.pacer.patience(now)
-            self.deadline = min(self._next_ask, self._next_status)
+            self._set_deadline()
 
-    def _send_status(self, now: float) -> None:
-        if RECORDER in self.links:
-            held = self._held.id if self._held else None
-            self.outgoing.append((RECORDER, Status(self.life, now - self.pacer.since, held, {**self.tally})))
-            self._next_status = now + min(self.timeout / 16, _BRIEFLY if self._held else math.inf)
+    def _set_deadline(self) -> None:
+        self.deadline = min(self._next_ask, self.next_status, self.next_round if self._paced else math.inf)
 
     def _current(self) -> list[Link]:
         """The parties that it still deals with. Once the design is in force, no hidden neighbour is one."""
@@ -133,7 +124,7 @@ class Node(ConsensusEngine):
             self.averaging.finished or (self._leaving and self.averaging.idle)
         )
         awaited = self.owed() if finished else self.awaited()
-        awaited += [self.links[RECORDER]] if self._held is not None else []
+        awaited += [self.links[RECORDER]] if self.held is not None else []
         coordinator = self.links.get(COORDINATOR)
         if coordinator and coordinator in awaited and coordinator.controls.next:
             self.acknowledge(coordinator)  # all wait on this receipt, and the coordinator asks but seldom
@@ -160,7 +151,7 @@ class Node(ConsensusEngine):
 
     def _give_up(self, link: Link, now: float) -> None:
         patience = self._patience_with(link)
-        complaint = f"{self._name} has heard nothing from {self.settings.name(link.peer)} for {patience:g} s"
+        complaint = f"{self.name} has heard nothing from {self.settings.name(link.peer)} for {patience:g} s"
         if not any(now - other.heard < 0.75 * self.timeout for other in self.links.values()):
             self.end(
                 RunError(f"{complaint}, nor from anyone else. Check that they and the broker are running.")
@@ -168,23 +159,18 @@ class Node(ConsensusEngine):
         elif self.settings.on_loss == "continue" and self.row is not None:
             self.dismiss(link)
             if link.peer == RECORDER:
-                self._held, self._breakpoints = None, []
-            self._go_on(now)
+                self.drop_breakpoints()
+            self.go_on(now)
         elif link.peer == COORDINATOR:
             cure = "No node falls back to its true weights: start the coordinator, or choose `balanced`."
-            self._stop(_abort(link.peer, f"the coordinator is lost: {complaint}. {cure}"))
+            self._stop(abort_of(link.peer, f"the coordinator is lost: {complaint}. {cure}"))
         else:
             cure = "Restart it, or raise the timeout."
-            self._stop(_abort(link.peer, f"{self.settings.name(link.peer)} is lost: {complaint}. {cure}"))
+            self._stop(abort_of(link.peer, f"{self.settings.name(link.peer)} is lost: {complaint}. {cure}"))
 
     def _stop(self, abort: Abort) -> None:
         """Pass the word on, so that every node names the same culprit. A dismissed node just leaves."""
         dismissed = abort.culprit == self.party and not abort.impossible
-        for link in self._current():
-            if link.peer == RECORDER or not dismissed:
-                self.outgoing.append((link.peer, abort))
+        peers = [link.peer for link in self._current() if link.peer == RECORDER or not dismissed]
+        self.send_abort(peers, abort)
         self.end(abort.error())
-
-
-def _abort(culprit: Party, reason: str, impossible: bool = False) -> Abort:
-    return Abort(culprit, impossible, reason[:1000])

@@ -6,33 +6,46 @@ never in the middle of one.
 
 from collections.abc import Sequence
 
-from topoveil.protocol.links import Link, ReliableEndpoint
+from topoveil.protocol.fields import as_value
+from topoveil.protocol.links import Link
 from topoveil.protocol.streams import Outbox
 from topoveil.topics import COORDINATOR, RECORDER, Party
 from topoveil_node.config import NodeSettings
 from topoveil_node.designs.program import Row
 from topoveil_node.state_machine.averaging import Averaging
 from topoveil_node.state_machine.setup import SetUp
+from topoveil_node.state_machine.supervised import SupervisedNode
 from topoveil_node.storage import records
 
 
-class PersistentState(ReliableEndpoint):
-    def __init__(self, settings: NodeSettings, journal: Sequence[bytes]) -> None:
-        super().__init__(settings.node, settings.timeout, settings.rounds, settings.bound)
+class PersistentState(SupervisedNode):
+    """The part of a node that a restart restores from the records in `journal`."""
+
+    def __init__(self, settings: NodeSettings, journal: Sequence[bytes], life: int = 0) -> None:
+        super().__init__(settings, life)
         found = [records.decode(record) for record in journal]
         last = next((each for each in reversed(found) if isinstance(each, records.Snapshot)), None)
         last = last or records.Snapshot()
-        self.settings = settings
+        self.resumed = bool(journal)
         self.row: Row | None = last.row  # of W + K, once set-up is over
         self.dismissed: set[Party] = set(last.dismissed)
         self.published = Outbox(last.first, last.published)
         self._unsaved = False
         self._open_links(last.links)
         self.averaging = Averaging(settings, self.links, self.published.end, last.value)
-        self.averaging.readings.extend(settings.values[self.averaging.epochs_begun :])
+        self.averaging.readings.extend(map(as_value, settings.values[self.averaging.epochs_begun :]))
         self.setup = SetUp(settings.spec(), settings.local(), self.links, self.tell, self.tally)
         if self.row is None:
             self._replay([record for record in found if isinstance(record, records.Heard)])
+
+    @property
+    def compactable(self) -> bool:
+        """Whether the last journal record stands in for all before it."""
+        return self.row is not None
+
+    def report(self, kind: str, *numbers: float) -> None:
+        super().report(kind, *numbers)
+        self._unsaved = True
 
     def _open_links(self, saved_links: dict[int, records.SavedLink]) -> None:
         settings = self.settings

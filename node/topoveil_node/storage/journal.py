@@ -4,66 +4,41 @@ A torn last write is cut off on opening; nothing that depended on it was sent. A
 since going back further could mean two values for one round.
 """
 
+import logging
 import os
 import re
-import struct
-import sys
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from topoveil.atomic import write_atomically
 from topoveil.errors import InputError, RunError
+from topoveil.protocol.framing import frame as frame
+from topoveil.protocol.framing import unframe as unframe
+from topoveil.transport.file_lock import lock
 
 FORMAT = 1
 _TITLE = b"topoveil journal "
 _HEADER = re.compile(_TITLE + rb"\d+ [0-9a-f]+\n")
-_MARK = b"\xf0\x9e"
-_FRAME = struct.Struct(">2sII")
 _COMPACT_BYTES = 64 * 1024
-
-
-def frame(record: bytes) -> bytes:
-    return _FRAME.pack(_MARK, len(record), zlib.crc32(record)) + record
-
-
-def unframe(data: bytes) -> tuple[list[bytes], int]:
-    """The whole records at the start of `data`, and how many bytes they take. Raises ValueError on damage."""
-    found, end = [], 0
-    while (record := _record_at(data, end)) is not None:
-        found.append(record)
-        end += _FRAME.size + len(record)
-    if _damaged(data[end:]):
-        raise ValueError(f"record {len(found) + 1} is damaged")
-    return found, end
-
-
-def _damaged(tail: bytes) -> bool:
-    """A torn write stops short or, after a power cut, ends in zeros. It is never followed by a record."""
-    later = 0
-    while (later := tail.find(_MARK, later + 1)) > 0:
-        if _record_at(tail, later) is not None:
-            return True
-    if len(tail) <= _FRAME.size:
-        return False
-    mark, length, checksum = _FRAME.unpack_from(tail)
-    body = tail[_FRAME.size :]
-    return bool(zlib.crc32(body) == checksum or (mark == _MARK and length == len(body) and body[-1]))
-
-
-def _record_at(data: bytes, start: int) -> bytes | None:
-    if len(data) < start + _FRAME.size:
-        return None
-    mark, length, checksum = _FRAME.unpack_from(data, start)
-    record = data[start + _FRAME.size : start + _FRAME.size + length]
-    return record if mark == _MARK and 0 < length == len(record) and zlib.crc32(record) == checksum else None
+_log = logging.getLogger(__name__)
 
 
 class Journal:
-    """`fingerprint` ties the file to the settings that it was written under."""
+    """An open journal. It is locked until `close`.
 
-    def __init__(self, path: Path, fingerprint: bytes, fsync: bool = True) -> None:
+    Args:
+        path: The file, which is created if need be.
+        fingerprint: Ties the file to the settings that it was written under.
+        fsync: Whether each write must reach the disk, so that it survives a power cut.
+        disposable: Whether the node can do without it. A file that cannot be read is then set aside.
+
+    Raises:
+        InputError: The file is damaged, in use, of other settings, or cannot be written.
+    """
+
+    def __init__(self, path: Path, fingerprint: bytes, fsync: bool = True, disposable: bool = False) -> None:
         self.records: list[bytes] = []  # as found on opening
         self._path = path
         self._header = b"%s%d %s\n" % (_TITLE, FORMAT, fingerprint.hex().encode())
@@ -72,9 +47,9 @@ class Journal:
         self._file: BinaryIO
         with self._writing(InputError):
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._lock = _lock(path.with_suffix(".lock"))
+            self._lock = lock(path.with_suffix(".lock"), "this node")
             try:
-                self._open()
+                self._open(disposable)
             except BaseException:
                 os.close(self._lock)
                 raise
@@ -93,13 +68,21 @@ class Journal:
                 os.fsync(self._file.fileno())
 
     def close(self) -> None:
+        """Close the file and release its lock."""
         with suppress(OSError):  # a write that failed has been reported already
             self._file.close()
         os.close(self._lock)
 
-    def _open(self) -> None:
-        if self._path.exists():
-            self.records, self._size = self._read(self._path.read_bytes())
+    def _open(self, disposable: bool) -> None:
+        try:
+            found = self._read(self._path.read_bytes()) if self._path.exists() else None
+        except InputError:
+            if not disposable:
+                raise
+            found, aside = None, self._path.replace(self._path.with_suffix(".old"))
+            _log.warning("The journal is damaged, or of other settings. It is set aside as %s.", aside)
+        if found:
+            self.records, self._size = found
             os.truncate(self._path, len(self._header) + self._size)
         else:
             self._replace(b"")
@@ -126,17 +109,7 @@ class Journal:
             raise InputError(f"{self._path}: {error}. {cure}") from None
 
     def _replace(self, body: bytes) -> None:
-        draft = self._path.with_suffix(".draft")
-        with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            file.write(self._header + body)
-            file.flush()
-            if self._fsync:
-                os.fsync(file.fileno())
-        draft.replace(self._path)
-        if self._fsync and sys.platform != "win32":
-            folder = os.open(self._path.parent, os.O_RDONLY)
-            os.fsync(folder)
-            os.close(folder)
+        write_atomically(self._path, self._header + body, private=True, durable=self._fsync)
         self._size = len(body)
 
     @contextmanager
@@ -146,19 +119,3 @@ class Journal:
         except OSError as error:
             cure = "Free some space, or set `journal` in the configuration to a folder that can be written."
             raise kind(f"cannot keep the journal {self._path}: {error.strerror}. {cure}") from None
-
-
-def _lock(path: Path) -> int:
-    """Two copies of one node would take each other's connection, and garble the journal."""
-    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o600)
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(descriptor)
-            raise InputError(
-                f"this node is running already: {path} is locked. Stop that one first."
-            ) from None
-    return descriptor

@@ -6,7 +6,7 @@ holds all that it needs, and stands in for every record before it.
 
 import msgspec
 
-from topoveil.protocol.messages import Control
+from topoveil.protocol.messages import Control, Value
 from topoveil_node.designs.program import Row
 
 
@@ -23,9 +23,9 @@ class SavedLink(msgspec.Struct, array_like=True):
 
 class Snapshot(msgspec.Struct, array_like=True, tag=1):
     row: Row | None = None  # of W + K; None during set-up
-    value: float = 0.0  # the last state published
+    value: Value = 0.0  # the last state published
     first: int = 0
-    published: list[float] = []  # the states that a listener may still lack, from step `first` on
+    published: list[Value] = []  # the states that a listener may still lack, from step `first` on
     dismissed: list[int] = []
     links: dict[int, SavedLink] = {}
 
