@@ -26,13 +26,13 @@ x-party: &party
 
 x-node: &node
   <<: *party
-  image: topoveil-node:0.1.0
+  image: topoveil-node:0.2.0
   command: python3 -m attendant python3 -m topoveil_node /data/config.json --health-file /tmp/healthy
 
 services:
   broker:
     <<: *party
-    image: topoveil-broker:0.1.0
+    image: topoveil-broker:0.2.0
     build: {<<: *build, target: broker}
     command: python3 -m attendant mosquitto -c /data/mosquitto.conf
     healthcheck: {test: [CMD, grep, -q, "00000000:075B", /proc/net/tcp], interval: 5s, retries: 12, start_period: 1h}
@@ -66,7 +66,7 @@ services:
 
   recorder:
     <<: *party
-    image: topoveil-lab:0.1.0
+    image: topoveil-lab:0.2.0
     build: {<<: *build, target: lab}
     working_dir: /data
     command: >-
@@ -76,7 +76,7 @@ services:
 
   eavesdropper:
     <<: *party
-    image: topoveil-lab:0.1.0
+    image: topoveil-lab:0.2.0
     command: >-
       python3 -m attendant --until /heard/run/enough python3 -m topoveil_eavesdropper /data/config.json
       --out /heard/run --health-file /heard/run/listening
@@ -86,7 +86,7 @@ services:
   # For the central designs: kernel, unobservable, rank-deficient, sparse.
   coordinator:
     <<: *party
-    image: topoveil-lab:0.1.0
+    image: topoveil-lab:0.2.0
     profiles: [coordinator]
     command: >-
       python3 -m attendant python3 -m topoveil_coordinator /data/config.json --health-file /tmp/healthy
@@ -96,7 +96,7 @@ services:
   # files away, so this one service is root; it has no network. All others leave when it does.
   setup:
     <<: *party
-    image: topoveil-lab:0.1.0
+    image: topoveil-lab:0.2.0
     user: "0:0"
     cap_add: [CHOWN, DAC_OVERRIDE]
     network_mode: none

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from topoveil import _old_paths
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _PUBLIC = {
     "topoveil_lab.api": "Result attack compare_designs design load load_run run score",
