@@ -1,5 +1,7 @@
 import json
 import shutil
+import subprocess
+import sys
 
 import networkx as nx
 import pytest
@@ -8,6 +10,7 @@ import topoveil_lab as tv
 from topoveil.errors import RunError
 from topoveil_lab.cli import main
 from topoveil_lab.report.write_results import save_run
+from topoveil_lab.results import facts, run_folder
 from topoveil_lab.results.saved_runs import read_run
 
 NAMES = ["epoch", "round", "=1+1", "a,b", ' "q" ', "nan", "1.0", "#x", "é/+$", "two\nlines"]
@@ -124,3 +127,43 @@ def test_a_copy_keeps_every_file(tmp_path, fault):
     moved = {name: data.replace(bytes(second), bytes(first)) for name, data in contents(second).items()}
     assert {"arrivals.csv", "initial_values.csv"} <= moved.keys()
     assert moved == contents(first)
+
+
+PLUGIN = """
+import numpy as np
+from topoveil.designs import register_design
+from topoveil_eavesdropper.attacks.registry import register_attack
+
+register_design("lazy")(lambda problem: (problem.W + np.eye(len(problem.W))) / 2)
+register_attack("identity")(lambda log: np.eye(len(log.names)))
+"""
+
+
+def test_a_folder_made_with_a_plug_in_opens_with_it_and_without(tmp_path):
+    def topoveil(*arguments):
+        command = [sys.executable, "-m", "topoveil_lab", *arguments, "--json"]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+        summary = json.loads(done.stdout)
+        return summary["slowdown"], "identity" in [each["attack"] for each in summary["attacks"]], done.stderr
+
+    (tmp_path / "mine.py").write_text(PLUGIN)
+    slowdown, _, _ = topoveil(
+        "run", "ring:4", "--plugin=mine.py", "--design=lazy", "--runtime=sim", "--out=a"
+    )
+    *without, warning = topoveil("report", "a")
+    assert without == [slowdown, False]
+    assert "lack the attacks 'identity'" in warning
+    assert topoveil("report", "a", "--plugin=mine.py") == (slowdown, True, "")
+
+
+def test_a_large_run_is_stored_sparsely_and_scores_the_same(tmp_path, monkeypatch):
+    result = tv.run("ring:12", "beacon", seed=1, rounds=30)
+    assert json.loads((result.save(tmp_path / "dense") / "summary.json").read_text())["format"] == 1
+    for module in (facts, run_folder):
+        monkeypatch.setattr(module, "MAX_DENSE_NODES", 11)
+    folder = save_run(read_run(tmp_path / "dense"), tmp_path / "sparse")
+    before = contents(folder)
+    assert json.loads(before["summary.json"])["format"] == 2
+    assert len(before["weights.csv"].splitlines()) == 1 + result.network.W.nnz
+    assert main(["report", str(folder)]) == 0
+    assert contents(folder) == before

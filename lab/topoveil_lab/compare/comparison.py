@@ -12,7 +12,8 @@ from topoveil import designs
 from topoveil.errors import InputError
 from topoveil.example import is_example
 from topoveil.model.network import Array, Network
-from topoveil.plugins import PluginSource, load_plugins
+from topoveil.plugins import PluginSource, source_of
+from topoveil_eavesdropper.attacks.registry import registered
 from topoveil_lab.compare.experiments import Experiments, reproduce
 from topoveil_lab.compare.pool import finish
 from topoveil_lab.compare.results import ComparisonResults
@@ -81,6 +82,7 @@ def compare(
 def _plugins_for_workers(settings: ComparisonSettings) -> list[PluginSource] | None:
     """None if a plug-in was defined in a script or a notebook, which only this process can run."""
     sources = [spec.source for spec in map(designs.get, settings.designs) if not spec.builtin]
+    sources += [source_of(attack.function) for attack in registered() if not attack.builtin]
     if not all(sources):
         return None
-    return [*load_plugins(settings.options.plugins), *filter(None, sources)]
+    return list(filter(None, sources))

@@ -14,6 +14,7 @@ from topoveil.example import EXAMPLE_VALUES, example_network
 from topoveil.model.network import Array
 from topoveil.model.spectra import stationary
 from topoveil.model.trace import Trace
+from topoveil_eavesdropper.attacks.least_squares import lagged_fit, least_squares_fit
 from topoveil_eavesdropper.attacks.sparse import sparse_estimate
 from topoveil_eavesdropper.log import Log
 from topoveil_lab.audit import er1, er2
@@ -54,6 +55,7 @@ class Experiments:
 
 
 def reproduce() -> Experiments:
+    """Run the paper's experiments on the example network."""
     network = example_network()
     W = network.dense()
     plain = noisy_states(W, np.zeros((LONG, network.n)), adjacent=False)
@@ -88,15 +90,13 @@ def noisy_states(W: Array, omega: Array, adjacent: bool) -> Array:
 
 
 def least_squares(X: Array) -> Array:
-    """``X_{1:T} pinv(X_{0:T-1})``, from rows x_0 to x_T."""
-    return np.asarray(np.linalg.lstsq(X[:-1], X[1:], rcond=None)[0].T, dtype=np.float64)
+    """The paper's first estimator, on the rows x_0 to x_T."""
+    return least_squares_fit(X[:-1], X[1:])
 
 
 def lagged(X: Array) -> Array:
-    """``Gamma(2) inv(Gamma(1))``, with the sums as the paper prints them."""
-    T = len(X) - 1
-    gamma_1, gamma_2 = X[2:].T @ X[1:-1] / (T - 1), X[3:].T @ X[1:-2] / (T - 2)
-    return np.asarray(gamma_2 @ np.linalg.pinv(gamma_1))
+    """The paper's estimator for adjacent noise. Like the paper, it leaves x_0 out."""
+    return lagged_fit(X[1:-2], X[2:-1], X[3:])
 
 
 def _run(design: str, budget: float, rounds: int) -> tuple[Array, Array]:

@@ -15,11 +15,14 @@ class Markup(str):
     """Text that is HTML already."""
 
 
+def spelled_out(text: str) -> str:
+    """Replace control codes, and the marks that turn the direction of writing, by their escapes."""
+    return _UNSEEN.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
 def escaped(text: str) -> Markup:
-    """Control codes, and the marks that turn the direction of writing, are spelled out."""
-    if isinstance(text, Markup):
-        return text
-    return Markup(html.escape(_UNSEEN.sub(lambda found: ascii(found[0])[1:-1], text)))
+    """Return plain text as HTML. `Markup` is returned as it is."""
+    return text if isinstance(text, Markup) else Markup(html.escape(spelled_out(text)))
 
 
 def joined(parts: Iterable[str]) -> Markup:

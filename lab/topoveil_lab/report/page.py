@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-from topoveil import __version__, designs
+from topoveil import __version__
 from topoveil.wording import counted
 from topoveil_lab.audit import Audit
 from topoveil_lab.audit.record import Record
@@ -46,7 +46,7 @@ def render(record: Record, summary: dict[str, Any], audit: Audit | None) -> str:
 def _answer(record: Record, summary: dict[str, Any], audit: Audit | None) -> Markup:
     verdict = summary.get("verdict", "unscored")
     size = f"{counted(record.network.n, 'node')}, {counted(len(record.network.edges), 'edge')}"
-    budget = f", budget {summary['budget']:g}" if designs.get(summary["design"]).budgeted else ""
+    budget = f", budget {summary['budget']:g}" if record.spec and record.spec.budgeted else ""
     parts = [
         tag("h1", summary.get("headline", _UNSCORED)),
         tag(

@@ -90,6 +90,7 @@ class RunFacts(TypedDict):
     stall_attack: NotRequired[StallAttackFacts | None]
     live_eavesdropper: NotRequired[LiveFacts | None]
     deployment: NotRequired[str]
+    plugin_attacks: NotRequired[list[str]]  # of a stored run: those that it was last scored with
 
 
 def format_for(nodes: int, vectors: bool) -> int:

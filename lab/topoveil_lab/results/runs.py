@@ -12,6 +12,7 @@ from topoveil.errors import TopoveilError
 from topoveil.model.network import Array, Network
 from topoveil.model.trace import Trace
 from topoveil.topics import ROLES, Party
+from topoveil_eavesdropper.attacks.registry import registered
 from topoveil_lab.audit import Audit, audit
 from topoveil_lab.audit.costs import among_survivors
 from topoveil_lab.audit.record import Record
@@ -74,7 +75,12 @@ class Run:
 
     def summary(self) -> dict[str, Any]:
         """Return the content of summary.json: the facts, then the scores."""
-        return {**self.facts, **(self.audit.summary() if self.audit else _UNSCORED)}
+        scores = self.audit.summary() if self.audit else _UNSCORED
+        return {
+            **self.facts,
+            **scores,
+            "plugin_attacks": [each.name for each in registered() if not each.builtin],
+        }
 
 
 def perform(plan: Plan, progress: Progress | None = None, inputs: Sequence[str] = (), **extras: Any) -> Run:

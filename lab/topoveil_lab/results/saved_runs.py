@@ -4,6 +4,7 @@ summary.json is written after the CSV files, so where it exists they were whole,
 """
 
 import json
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, cast
@@ -19,10 +20,12 @@ from topoveil.files.values import read_values
 from topoveil.model.network import Array, Network
 from topoveil.model.trace import Trace
 from topoveil.wording import counted, listed
+from topoveil_eavesdropper.attacks import registry
 from topoveil_lab.results.facts import FORMAT, LATEST_FORMAT, RunFacts
 from topoveil_lab.results.run_folder import SUMMARY, VALUES
 from topoveil_lab.results.runs import Run, record_of
 
+_log = logging.getLogger(__name__)
 _CURE = "Restore it from a copy, or repeat the run."
 
 
@@ -41,6 +44,10 @@ def read_run(folder: Path) -> Run:
     _check_heard(folder / "observed.csv", heard, facts)
     arrivals = _read_arrivals(folder / "arrivals.csv", heard, facts)
     record = record_of(facts, network, effective, states, heard, arrivals)
+    if missing := sorted(set(facts.get("plugin_attacks", ())) - set(registry.names())):
+        _log.warning(
+            "The new scores lack the attacks %s. Load their plug-in to include them.", listed(missing)
+        )
     return Run(record, facts, arrivals, initial_values=_initial_values(folder, states, facts))
 
 
