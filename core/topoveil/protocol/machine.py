@@ -10,7 +10,7 @@ from collections import Counter
 
 from topoveil.errors import TopoveilError
 from topoveil.protocol.messages import Message
-from topoveil.topics import Party
+from topoveil.topics import Party, label
 
 
 class Machine(ABC):
@@ -18,6 +18,7 @@ class Machine(ABC):
 
     def __init__(self, party: Party) -> None:
         self.party = party
+        self.name = label(party)  # for the log
         self.outgoing: list[tuple[Party | None, Message]] = []  # by addressee; None is the own state topic
         self.records: list[bytes] = []  # for the journal
         self.watching: tuple[Party | None, ...] = ()  # whose state topics to read; None is everyone's

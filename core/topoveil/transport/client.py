@@ -1,125 +1,165 @@
-"""aiomqtt's client, with the short cuts that thousands of small messages a second call for.
+"""An MQTT client for one connection, on asyncio.
 
-aiomqtt connects, subscribes and keeps the connection alive. Its queue, its task per publish and its
-selector calls per write cost more than the rest of a round, so messages go straight to paho beneath it.
-paho in turn takes three system calls and a lock object for each packet that it reads, so the socket is read
-in bulk here, and paho is handed all packets but plain messages.
-This is the only module that touches either library's private names.
+A round is a few small messages for each node, so the cost of a message decides the speed of a run. General
+clients take several system calls, a lock and often a task for each. This one reads all that has arrived in
+one call, and writes all answers in another. QoS 0 is enough, since the protocol recovers lost messages.
+
+Retained messages are ignored: parties publish none, and an old reading must not pass for a new one.
 """
 
 import asyncio
-import contextlib
-import io
-import socket
 import ssl
+import threading
 from collections.abc import Callable
-from typing import Any
+from typing import cast
 
-import aiomqtt
-from paho.mqtt import client as paho
-
+from topoveil.transport import packets
 from topoveil.transport.config import Login
-from topoveil.transport.packets import Splitter
 
-_READ_BYTES = 32 * 1024
-_MAX_UNSENT = 20_000  # a broker that has stopped reading must not make a party grow
+_MAX_UNSENT = 4 * 2**20  # bytes. A broker that has stopped reading must not make a party grow
+_MIN_KEEPALIVE = 10  # seconds
 
 
-class Client(aiomqtt.Client):
-    """Good for one connection."""
+class _ReadBuffer(threading.local):
+    """All connections of a thread share it, since each empties it before the next is read."""
+
+    def __init__(self) -> None:
+        self.view = memoryview(bytearray(64 * 1024))
+
+
+_buffer = _ReadBuffer()
+
+
+class Client(asyncio.BufferedProtocol):
+    """One connection to a broker. Make it inside a running event loop.
+
+    Args:
+        login: The password and the client id.
+        username: The login's name.
+        tls: The context for TLS, or None for plain TCP.
+        keepalive: Seconds between checks of the broker. One that is silent at two checks in a row is dropped.
+        deliver: Called with the topic and the payload of each message.
+    """
 
     def __init__(
         self,
         login: Login,
         username: str,
         tls: ssl.SSLContext | None,
-        keepalive: int,
+        keepalive: float,
         deliver: Callable[[bytes, bytes], None],
     ) -> None:
-        super().__init__(
-            login.host,
-            login.port,
-            username=username,
-            password=login.password,
-            identifier=username,
-            tls_context=tls,
-            keepalive=keepalive,
-            timeout=max(keepalive, 5),
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
         self.closed = asyncio.Event()
-        self._deliver = deliver
-        self._writer_added = False
-        self._splitter = Splitter()
-        self._for_paho = io.BytesIO()
-        beneath: Any = self._client
-        self._receive, beneath._sock_recv = beneath._sock_recv, lambda size: self._for_paho.read(size)
-        self._paho_read, beneath.loop_read = beneath.loop_read, self._read
-        self._client.on_publish = None
-        self._client.connect_timeout = min(keepalive, 5)
-        self._client.disable_logger()
+        self.timed_out = False  # whether it was closed because the broker fell silent
+        self.after_messages: Callable[[], None] = lambda: None  # called when all that has come is delivered
+        self._login, self._username, self._tls = login, username, tls
+        self._keepalive, self._deliver = keepalive, deliver
+        self._loop = asyncio.get_running_loop()
+        self._transport: asyncio.Transport | None = None
+        self._splitter = packets.Splitter()
+        self._unsent: list[bytes] = []
+        self._flush_due = False
+        self._congested = False
+        self._expected: tuple[int, asyncio.Future[bytes]] | None = None  # a kind of packet, and who awaits it
+        self._timer: asyncio.TimerHandle | None = None
+        self._silent_checks = 0
+        self._wrote = False  # since the last check
+
+    async def open(self, host: str, port: int) -> None:
+        """Connect, with the TLS handshake if there is one. Raises OSError."""
+        await self._loop.create_connection(lambda: self, host, port, ssl=self._tls)
+
+    async def log_in(self) -> int:
+        """Return the broker's return code, which is 0 for success. Raises OSError if it gives none."""
+        keepalive = max(round(4 * self._keepalive), _MIN_KEEPALIVE)
+        client_id = self._login.client_id(self._username)
+        request = packets.connect(client_id, self._username, self._login.password, keepalive)
+        return int.from_bytes((await self._request(request, packets.CONNACK))[1:2])
+
+    async def subscribe(self, topics: list[str]) -> list[str]:
+        """Subscribe, and start to check the broker. Returns the topics that it refused. Raises OSError."""
+        codes = (await self._request(packets.subscribe(1, topics), packets.SUBACK))[2:]
+        self._timer = self._loop.call_later(self._keepalive, self._check_broker)
+        return [topic for topic, code in zip(topics, codes, strict=False) if code >= 0x80]
 
     def send(self, topic: str, payload: bytes) -> None:
-        """Publish at QoS 0, without waiting."""
-        if len(self._client._out_packet) < _MAX_UNSENT:
-            self._client.publish(topic, payload)
+        """Publish, without waiting."""
+        if not self._congested:
+            self._write(packets.publish(topic, payload))
 
     def forget(self, topics: list[str]) -> None:
         """Unsubscribe, without waiting."""
-        self._client.on_unsubscribe = None
-        self._client.unsubscribe(topics)
+        self._write(packets.unsubscribe(2, topics))
 
     def close(self) -> None:
-        """Write what is queued, say goodbye and close, without waiting on a broker that may be gone."""
-        if self._client.socket() is not None:
-            self._client.disconnect()
-            self._client.loop_write()
-            self._client._sock_close()
-        for future in (self._connected, self._disconnected):
-            if future.done() and not future.cancelled():
-                future.exception()  # marks it as seen
+        """Write what is queued and say goodbye. `closed` is set when the broker has hung up."""
+        self._write(packets.DISCONNECT)
+        self._flush()
 
-    def _read(self) -> None:
-        try:
-            data = self._receive(_READ_BYTES)
-        except BlockingIOError:
+    def abort(self) -> None:
+        """Drop the connection at once."""
+        if self._transport:
+            self._transport.abort()
+        self._transport = None
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._transport.set_write_buffer_limits(_MAX_UNSENT)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._transport = None
+        if self._timer:
+            self._timer.cancel()
+        if self._expected and not self._expected[1].done():
+            self._expected[1].set_exception(ConnectionResetError())
+        self.closed.set()
+
+    def pause_writing(self) -> None:
+        self._congested = True
+
+    def resume_writing(self) -> None:
+        self._congested = False
+
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return _buffer.view
+
+    def buffer_updated(self, nbytes: int) -> None:
+        self._silent_checks, self._flush_due = 0, True
+        for topic, data in self._splitter.feed(_buffer.view[:nbytes].tobytes()):
+            if topic is not None:
+                self._deliver(topic, data)
+            elif self._expected and self._expected[0] == data[0] and not self._expected[1].done():
+                self._expected[1].set_result(packets.body_of(data))
+        self.after_messages()
+        self._flush()
+
+    async def _request(self, packet: bytes, answer_kind: int) -> bytes:
+        if self._transport is None:
+            raise ConnectionResetError
+        self._expected = (answer_kind, self._loop.create_future())
+        self._write(packet)
+        return await self._expected[1]
+
+    def _write(self, packet: bytes) -> None:
+        self._unsent.append(packet)
+        if not self._flush_due:
+            self._flush_due = True
+            self._loop.call_soon(self._flush)
+
+    def _flush(self) -> None:
+        self._flush_due = False
+        if self._unsent:
+            if self._transport and not self._transport.is_closing():
+                self._transport.write(b"".join(self._unsent))
+            self._unsent.clear()
+            self._wrote = True
+
+    def _check_broker(self) -> None:
+        if self._silent_checks >= 2:
+            self.timed_out = True
+            self.abort()
             return
-        except OSError:
-            data = b""
-        for topic, packet in self._splitter.feed(data) if data else [(None, b"")]:  # paho sees to the end
-            if topic is None:
-                self._for_paho = io.BytesIO(packet)
-                self._paho_read()
-            else:
-                self._deliver(topic, packet)
-
-    def _on_message(self, client: paho.Client, userdata: Any, message: paho.MQTTMessage) -> None:
-        self._deliver(message.topic.encode(), bytes(message.payload))
-
-    def _on_socket_register_write(self, client: paho.Client, userdata: Any, sock: Any) -> None:
-        if self._connected.done():
-            self._loop.call_soon(self._write)
-        else:  # connecting happens on another thread
-            self._loop.call_soon_threadsafe(self._write)
-
-    def _on_socket_unregister_write(self, client: paho.Client, userdata: Any, sock: Any) -> None:
-        if self._writer_added:
-            self._writer_added = False
-            self._loop.remove_writer(sock.fileno())
-
-    def _write(self) -> None:
-        self._client.loop_write()
-        sock = self._client.socket()
-        if sock is not None and self._client.want_write() and not self._writer_added:
-            self._writer_added = True
-            self._loop.add_writer(sock.fileno(), self._write)
-
-    def _on_socket_close(self, client: paho.Client, userdata: Any, sock: Any) -> None:
-        """aiomqtt would wait out its time limit on a connection that closes before the broker answers."""
-        with contextlib.suppress(RuntimeError):  # the loop has closed already
-            super()._on_socket_close(client, userdata, sock)
-            waits: list[asyncio.Future[Any]] = [self._connected, *self._pending_subscribes.values()]
-            for future in waits:
-                if not future.done():
-                    future.set_exception(aiomqtt.MqttError("the broker closed the connection"))
-            self.closed.set()
+        if self._silent_checks or not self._wrote:
+            self._write(packets.PINGREQ)
+        self._silent_checks, self._wrote = self._silent_checks + 1, False
+        self._timer = self._loop.call_later(self._keepalive, self._check_broker)

@@ -1,12 +1,16 @@
 """Drives a state machine from a connection and the clock.
 
-Records reach the journal before the messages that depend on them reach the broker.
+Records reach the journal before the messages that depend on them reach the broker. The messages of one read
+from the socket are all passed to the machine before either is carried out.
 """
 
 import asyncio
 import contextlib
+import logging
 import math
+import time
 from collections.abc import Callable
+from functools import partial
 
 from topoveil.protocol.machine import Machine
 from topoveil.protocol.message_faults import MessageFaultInjector
@@ -14,11 +18,22 @@ from topoveil.protocol.messages import Codec, Message, State
 from topoveil.topics import EAVESDROPPER, Party, Topics, party_of
 from topoveil.transport.config import Config
 from topoveil.transport.connection import Connection
+from topoveil.transport.trouble_log import TroubleLog
 
 _MAX_ROUTES = 100_000
+_log = logging.getLogger("topoveil")
 
 
 class Driver:
+    """Runs one party on a real broker. Make it inside a running event loop.
+
+    Args:
+        machine: The party's state machine.
+        config: Its run tag and login.
+        timeout: Its timeout in seconds, which sets how soon a silent broker is noticed.
+        store: Writes the machine's records to its journal.
+    """
+
     def __init__(
         self,
         machine: Machine,
@@ -28,23 +43,64 @@ class Driver:
     ) -> None:
         self.machine = machine
         self.on_change: Callable[[], None] | None = None  # called whenever the machine has moved
+        self.on_health: Callable[[], None] = lambda: None  # called when `machine.healthy` or `failed` changes
+        self.failed = False  # whether it has ended with an error, or was stopped
         self._store = store
         self._topics = Topics(config.broker.deployment)
         self._codec = Codec(config.run)
-        self._exposure = config.weather and MessageFaultInjector(config.weather, machine.party, machine.tally)
+        self._faults = config.weather and MessageFaultInjector(config.weather, machine.party, machine.tally)
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[None] = self._loop.create_future()
         self._routes: dict[bytes, tuple[Party, bool]] = {}
+        self._other_topics: dict[bytes, Callable[[bytes], None]] = {}
         self._addresses: dict[Party | None, str] = {None: self._topics.state(machine.party)}
         self._watching = machine.watching
         self._timer: asyncio.TimerHandle | None = None
         self._timer_due = math.inf
+        self._healthy = machine.healthy
+        self._wait_log = TroubleLog(machine.name, 0, "no longer waits.")
         self.connection = Connection(
-            config.broker, self._topics.username(machine.party), timeout, self._deliver
+            config.broker, self._topics.username(machine.party), timeout, self._deliver, machine.name
         )
+        self.connection.after_messages = self._carry_out
+        self.connection.on_broken = partial(self.call, machine.disconnected)
 
     async def run(self) -> None:
-        """Return when the machine is done; raise its error if it failed."""
+        """Return when the machine is done.
+
+        Raises:
+            TopoveilError: The machine failed, or the broker refuses this party.
+        """
+        try:
+            await self._run()
+        except BaseException:
+            self.failed = True
+            raise
+        finally:
+            self._wait_log.close()
+            self.on_health()
+
+    def stop(self) -> None:
+        """End the machine now, whatever it is doing."""
+        self.failed = self.failed or not self.machine.done
+        self.call(lambda _: self.machine.end())
+
+    def call(self, action: Callable[[float], None]) -> None:
+        """Call `action` with the time, and carry out what it made the machine do."""
+        if not self._ended.done():
+            now = self._loop.time()
+            self.machine.wall_offset = time.time() - now
+            try:
+                action(now)
+            except Exception as error:  # the event loop would only log it
+                self._ended.set_exception(error)
+            self._carry_out()
+
+    def listen(self, topic: str, take: Callable[[bytes], None]) -> None:
+        """Pass the payloads on `topic`, which is outside the protocol, to `take`. Call it before `run`."""
+        self._other_topics[topic.encode()] = take
+
+    async def _run(self) -> None:
         self.call(self.machine.start)
         keeper = asyncio.create_task(
             self.connection.keep(self._filters, lambda: self.call(self.machine.connected))
@@ -54,6 +110,7 @@ class Driver:
             trouble = self.connection.trouble
         finally:
             self.machine.end()
+            self._ended.cancel()
             keeper.cancel()
             if self._timer:
                 self._timer.cancel()
@@ -64,41 +121,39 @@ class Driver:
             note = f"The broker at {self.connection.address} is out of reach: {trouble}."
             raise error.with_note(note) if trouble else error
 
-    def stop(self) -> None:
-        self.call(lambda _: self.machine.end())
-
-    def call(self, action: Callable[[float], None]) -> None:
-        """Let `action` move the machine, and carry out what follows."""
-        if not self._ended.done():
-            try:
-                action(self._loop.time())
-                self._carry_out()
-            except Exception as error:  # neither paho nor the loop would pass it on
-                self._ended.set_exception(error)
-
     def _filters(self) -> list[str]:
         self._watching = self.machine.watching
         filters = [self._topics.state(sender) for sender in self._watching]
         if self.machine.party != EAVESDROPPER:
             filters.append(self._topics.control(None, self.machine.party))
-        return filters
+        return filters + [topic.decode() for topic in self._other_topics]
 
     def _deliver(self, topic: bytes, payload: bytes) -> None:
-        route = self._routes.get(topic) or self._route(topic)
-        message = self._codec.decode(payload)
-        if route is None or message is None or route[1] != (type(message) is State):
-            self.machine.tally["bad"] += 1
-        elif self._exposure:
-            for delay in self._exposure.delays(*route):
-                if delay:
-                    self._loop.call_later(delay, self._receive, route[0], message)
-                else:
-                    self._receive(route[0], message)
-        else:
-            self._receive(route[0], message)
+        machine = self.machine
+        if machine.done or self._ended.done():
+            return
+        try:
+            route = self._routes.get(topic)
+            if route is None and topic in self._other_topics:
+                self._other_topics[topic](payload)
+                return
+            route = route or self._route(topic)
+            message = self._codec.decode(payload)
+            if route is None or message is None or route[1] != (type(message) is State):
+                machine.tally["bad"] += 1
+            elif self._faults:
+                self._deliver_with_faults(self._faults.delays(*route), route[0], message)
+            else:
+                machine.receive(route[0], message, self._loop.time())
+        except Exception as error:  # the event loop would only log it
+            self._ended.set_exception(error)
 
-    def _receive(self, sender: Party, message: Message) -> None:
-        self.call(lambda now: self.machine.receive(sender, message, now))
+    def _deliver_with_faults(self, delays: list[float], sender: Party, message: Message) -> None:
+        for delay in delays:
+            if delay:
+                self._loop.call_later(delay, self.call, partial(self.machine.receive, sender, message))
+            elif not self.machine.done:
+                self.machine.receive(sender, message, self._loop.time())
 
     def _route(self, topic: bytes) -> tuple[Party, bool] | None:
         """A topic's sender, and whether it is a state topic."""
@@ -112,39 +167,63 @@ class Driver:
         return route
 
     def _carry_out(self) -> None:
+        if self._ended.done():
+            return
         machine = self.machine
-        if machine.records:
-            if self._store:
-                self._store(machine.records)
-            machine.records = []
-        if machine.outgoing:
-            for addressee, message in machine.outgoing:
-                self.connection.publish(self._address(addressee), self._codec.encode(message))
-            machine.outgoing.clear()
-        if machine.watching is not self._watching:
-            if dropped := [self._topics.state(j) for j in self._watching if j not in machine.watching]:
-                self.connection.unsubscribe(dropped)
-            self._watching = machine.watching
-        if machine.deadline < self._timer_due:
-            self._arm()
-        if self.on_change:
-            self.on_change()
-        if machine.done:
+        try:
+            if machine.records:
+                if self._store:
+                    self._store(machine.records)
+                machine.records = []
+            if machine.outgoing:
+                for addressee, message in machine.outgoing:
+                    topic = self._addresses.get(addressee) or self._address(addressee)
+                    self.connection.publish(topic, self._codec.encode(message))
+                machine.outgoing.clear()
+            if machine.watching is not self._watching:
+                self._unsubscribe()
+            if machine.deadline < self._timer_due:
+                self._set_timer()
+            if (
+                machine.warnings
+                or machine.waiting != self._wait_log.trouble
+                or machine.healthy != self._healthy
+            ):
+                self._report()
+            if self.on_change:
+                self.on_change()
+        except Exception as error:  # the event loop would only log it
+            self._ended.set_exception(error)
+        if machine.done and not self._ended.done():
             self._ended.set_result(None)
 
-    def _address(self, addressee: Party | None) -> str:
-        if addressee not in self._addresses:
-            self._addresses[addressee] = self._topics.control(self.machine.party, addressee)
-        return self._addresses[addressee]
+    def _unsubscribe(self) -> None:
+        if dropped := [self._topics.state(j) for j in self._watching if j not in self.machine.watching]:
+            self.connection.unsubscribe(dropped)
+        self._watching = self.machine.watching
 
-    def _arm(self) -> None:
-        """Deadlines mostly move later, so a timer is left to ring early rather than moved each round."""
+    def _report(self) -> None:
+        machine = self.machine
+        for warning in machine.warnings:
+            _log.warning("%s %s", machine.name, warning.removeprefix(f"{machine.name} "))
+        machine.warnings.clear()
+        self._wait_log.update(machine.waiting)
+        if machine.healthy != self._healthy:
+            self._healthy = machine.healthy
+            self.on_health()
+
+    def _address(self, addressee: Party | None) -> str:
+        topic = self._addresses[addressee] = self._topics.control(self.machine.party, addressee)
+        return topic
+
+    def _set_timer(self) -> None:
+        """Deadlines mostly move later, so a timer is left to fire early rather than moved each round."""
         if self._timer:
             self._timer.cancel()
         self._timer_due = self.machine.deadline
-        self._timer = self._loop.call_at(self._timer_due, self.call, self._ring)
+        self._timer = self._loop.call_at(self._timer_due, self.call, self._on_timer)
 
-    def _ring(self, now: float) -> None:
+    def _on_timer(self, now: float) -> None:
         self._timer_due = math.inf
         if now >= self.machine.deadline:
             self.machine.tick(now)

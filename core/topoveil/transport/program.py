@@ -3,43 +3,54 @@
 import argparse
 import asyncio
 import contextlib
+import logging
+import os
 import signal
-import sys
 from collections.abc import Callable, Coroutine, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from topoveil.errors import InputError
 from topoveil.transport.driver import Driver
+from topoveil.wording import say
 
 T = TypeVar("T")
+_HEALTH_REFRESH = 5.0  # seconds
+_log = logging.getLogger("topoveil")
 
 
 def add_party_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--run`, `--quiet` and `--health-file`."""
     parser.add_argument("--run", metavar="TAG", help="start a new run: give every party the same new tag")
     parser.add_argument("--quiet", action="store_true", help="print only errors")
     parser.add_argument(
         "--health-file",
         type=Path,
         metavar="FILE",
-        help="a file that exists just while the broker is connected",
+        help="a file that exists just while the broker is connected and no awaited neighbour is silent",
     )
 
 
+def configure_logging(quiet: bool) -> None:
+    """Log plain lines to standard error: only errors if `quiet`, and otherwise progress and warnings too."""
+    logging.basicConfig(format="%(message)s")
+    _log.setLevel(logging.ERROR if quiet else logging.INFO)
+
+
 def speaker(args: argparse.Namespace) -> Callable[[str], None]:
-    """A function that prints a line to standard error, unless `--quiet` was given."""
-    return lambda line: None if args.quiet else print(line, file=sys.stderr, flush=True)
+    """Set up logging, and return a function that prints to standard error unless `--quiet` was given."""
+    configure_logging(args.quiet)
+    return lambda line: None if args.quiet else say(line)
 
 
 def run_loop(main: Coroutine[Any, Any, T]) -> T:
-    """paho needs a selector loop, which Windows must ask for. A notebook's thread has a loop already."""
+    """Run `main` in a new event loop. If this thread has one, as in a notebook, use another thread."""
     if _has_loop():
         with ThreadPoolExecutor(1) as thread:
             return thread.submit(lambda: run_loop(main)).result()
-    with asyncio.Runner(
-        loop_factory=asyncio.SelectorEventLoop if sys.platform == "win32" else None
-    ) as runner:
-        return runner.run(main)
+    return asyncio.run(main)
 
 
 def _has_loop() -> bool:
@@ -50,28 +61,59 @@ def _has_loop() -> bool:
 
 
 def on_termination(action: Callable[[], object]) -> None:
-    """Call `action` in the running loop on SIGTERM, where the platform and the thread allow it."""
+    """Call `action` in the running loop on SIGTERM or SIGHUP, where the platform and the thread allow it."""
     with contextlib.suppress(NotImplementedError, RuntimeError):
-        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, action)
+        for number in _termination_signals():
+            asyncio.get_running_loop().add_signal_handler(number, action)
 
 
 def ignore_termination() -> None:
-    """Ignore SIGTERM from now on, also when the running loop has closed."""
-    with contextlib.suppress(NotImplementedError):
-        asyncio.get_running_loop().remove_signal_handler(signal.SIGTERM)
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    """Ignore SIGTERM and SIGHUP from now on, also when the running loop has closed."""
+    for number in _termination_signals():
+        with contextlib.suppress(NotImplementedError):
+            asyncio.get_running_loop().remove_signal_handler(number)
+        signal.signal(number, signal.SIG_IGN)
 
 
-def report_health(path: Path | None, drivers: Sequence[Driver]) -> None:
+def _termination_signals() -> list[int]:
+    """Windows has no SIGHUP, and under `nohup` it must stay ignored."""
+    hangup = getattr(signal, "SIGHUP", None)
+    return [signal.SIGTERM, *([hangup] if hangup and signal.getsignal(hangup) != signal.SIG_IGN else [])]
+
+
+def report_health(path: Path | None, drivers: Sequence[Driver], neighbours: bool = True) -> None:
+    """Keep a file in existence just while all `drivers` are healthy, and after they have finished well.
+
+    The file is touched every few seconds, so its age shows a process that was killed.
+
+    Args:
+        path: The file, or None for none.
+        drivers: The parties of this process. One is healthy if it is connected, and has not failed.
+        neighbours: Whether a party that waits for a silent neighbour is unhealthy too.
+
+    Raises:
+        InputError: The file cannot be made.
+    """
     if path is None:
         return
+    unhealthy = set(drivers)
 
-    def update() -> None:
-        if all(driver.connection.trouble is None for driver in drivers):
-            path.touch()
-        else:
-            path.unlink(missing_ok=True)
+    def update(driver: Driver) -> None:
+        well = not (driver.failed or driver.connection.trouble) and (driver.machine.healthy or not neighbours)
+        (unhealthy.discard if well else unhealthy.add)(driver)
+        write()
 
-    update()
+    def write() -> None:
+        with contextlib.suppress(OSError):  # a full disk must not stop the party
+            path.unlink(missing_ok=True) if unhealthy else path.touch()
+
+    def refresh() -> None:
+        write()
+        asyncio.get_running_loop().call_later(_HEALTH_REFRESH, refresh)
+
+    if not os.access(path.parent, os.W_OK) or path.is_dir():
+        raise InputError(f"cannot write {path}. Give --health-file a file in a folder that can be written.")
+    refresh()
     for driver in drivers:
-        driver.connection.on_change = update
+        driver.connection.on_change = driver.on_health = partial(update, driver)
+        update(driver)
