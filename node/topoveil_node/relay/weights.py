@@ -1,0 +1,75 @@
+"""Counts the nodes on a new tree, and finds the weight that each has in the agreed value.
+
+The weights are pi of the whole network. A node keeps its own, so those that remain after a loss need not
+solve again, and their value is the pi-weighted mean of their own readings.
+"""
+
+from dataclasses import replace
+
+from topoveil.protocol.relay_messages import MAX_ABSENT, Census
+from topoveil_node.designs.balanced.high_precision import DIGITS, with_digits
+from topoveil_node.designs.balanced.hub_selection import select_hub
+from topoveil_node.designs.balanced.stationary import stationary
+from topoveil_node.designs.program import NodeContext
+from topoveil_node.relay.channel import Channel, Waiting
+from topoveil_node.relay.snapshot import Share
+
+_PRIME = 2**61 - 1
+
+
+def without(context: NodeContext, absent: list[int]) -> NodeContext:
+    """Return what the node knows, less its edges to and from `absent`."""
+    row = {j: weight for j, weight in context.row.items() if j not in absent}
+    return replace(context, row=row, listeners=tuple(i for i in context.listeners if i not in absent))
+
+
+def take_census(channel: Channel, context: NodeContext, absent: list[int], held: Share) -> Waiting[Census]:
+    """Return the census of the whole tree. `context` has no edges to the `absent` neighbours."""
+    node, senders, listeners = context.node, context.senders, context.listeners
+    checksum = sum(_hash(node, j) for j in senders) - sum(_hash(i, node) for i in listeners)
+    two_way = set(senders) == set(listeners)
+    holders = int(held.solution > 0)
+    own = Census(1, tuple(absent[:MAX_ABSENT]), held.size, held.solution, holders, two_way, checksum % _PRIME)
+    return (yield from channel.broadcast((yield from channel.convergecast(own, _merge))))
+
+
+def obstacle(census: Census) -> str | None:
+    """Return what the nodes must wait for before they can have weights, or None."""
+    if census.holders == census.nodes:
+        return None
+    if census.checksum:
+        return "the nodes' configurations to describe one network. Restart those whose files have changed"
+    if census.absent and not census.two_way and not census.holders:
+        return "the absent nodes, since the weights of a directed network cannot be found without them"
+    return None
+
+
+def find_weight(channel: Channel, context: NodeContext, census: Census, held: Share) -> Waiting[float]:
+    """Return this node's pi, on a scale that all on the tree share.
+
+    If some lack theirs, all solve for the pi of the nodes that are present. With one-way edges and nodes
+    absent, that network need not be strongly connected, so those that lack their pi get 0 for now.
+    """
+    if census.holders == census.nodes or (census.absent and not census.two_way):
+        return held.pi if held.solution == census.solution else 0.0
+    if census.nodes == 1:
+        return 1.0
+    x = yield from channel.run(stationary(context, channel.tree))
+    return (yield from channel.run(with_digits(DIGITS, select_hub(context, channel.tree, x)))).pi
+
+
+def _hash(listener: int, sender: int) -> int:
+    return pow((listener << 30) + sender + 2, 17, _PRIME)
+
+
+def _merge(a: Census, b: Census) -> Census:
+    solution = max(a.solution, b.solution)
+    return Census(
+        nodes=a.nodes + b.nodes,
+        absent=tuple(sorted({*a.absent, *b.absent})[:MAX_ABSENT]),
+        size=max((a.solution, a.size), (b.solution, b.size))[1],
+        solution=solution,
+        holders=sum(part.holders for part in (a, b) if part.solution == solution),
+        two_way=a.two_way and b.two_way,
+        checksum=(a.checksum + b.checksum) % _PRIME,
+    )
