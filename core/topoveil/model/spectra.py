@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import spsolve
 
 from topoveil.model.network import Array
@@ -17,7 +17,10 @@ _MAX_ITERATIONS = 30_000
 
 
 def stationary(W: Matrix) -> Array:
-    """pi, with ``pi' W = pi'`` and sum 1. W needs one closed class; pi is zero outside it."""
+    """Return the stationary distribution pi of W, with ``pi' W = pi'`` and sum 1.
+
+    The consensus value is ``pi' x(0)``. W must have one closed class of nodes, and pi is zero outside it.
+    """
     matrix = sparse.csr_array(W)
     _, labels = connected_components(matrix, connection="strong")
     rows, columns = matrix.nonzero()
@@ -41,8 +44,32 @@ def _eliminate(P: Array) -> Array:
     return pi
 
 
+def _by_detailed_balance(P: sparse.csr_array) -> Array | None:
+    """Return pi, up to a factor, if ``pi_i P_ij = pi_j P_ji`` on every edge. It costs one pass over them."""
+    edges = P != 0
+    if (edges != edges.T).nnz:
+        return None
+    order, parents = breadth_first_order(edges, 0)
+    if len(order) < P.shape[0]:
+        return None
+    children = order[1:]
+    ratios = P[parents[children], children] / P[children, parents[children]]
+    weights = [1.0] * len(order)
+    for child, parent, ratio in zip(
+        children.tolist(), parents[children].tolist(), ratios.tolist(), strict=True
+    ):
+        weights[child] = weights[parent] * ratio
+    pi = np.array(weights)
+    if not (1e-150 < pi.min() <= pi.max() < 1e150):
+        return None
+    flows = sparse.diags_array(pi) @ P
+    return pi if (abs(flows - flows.T) - 1e-12 * flows).max() <= 0 else None
+
+
 def _solve(P: sparse.csr_array) -> Array:
     """Elimination fills in on a large network that mixes fast, which is just where iteration is quick."""
+    if (balanced := _by_detailed_balance(P)) is not None:
+        return balanced
     pi, back = np.full(P.shape[0], 1 / P.shape[0]), P.T.tocsr()
     for _ in range(_MAX_ITERATIONS if P.shape[0] > DENSE_NODES else 0):
         change = back @ pi - pi
@@ -55,11 +82,15 @@ def _solve(P: sparse.csr_array) -> Array:
 
 
 def convergence_rate(W: Matrix) -> float:
-    """The second largest modulus of an eigenvalue: disagreement shrinks by this much a round."""
+    """Return the second largest modulus of an eigenvalue: the factor by which a round cuts disagreement."""
     matrix = sparse.csr_array(W)
     if matrix.shape[0] > DENSE_NODES:
         return _measured_rate(matrix)
-    moduli = np.sort(np.abs(np.linalg.eigvals(matrix.toarray())))
+    if matrix.shape[0] > _ELIMINATION_NODES and _by_detailed_balance(matrix) is not None:
+        eigenvalues = np.linalg.eigvalsh((matrix * matrix.T).sqrt().toarray())  # a similar, symmetric matrix
+    else:
+        eigenvalues = np.linalg.eigvals(matrix.toarray())
+    moduli = np.sort(np.abs(eigenvalues))
     return min(float(moduli[-2]), 1.0) if len(moduli) > 1 else 0.0
 
 
@@ -78,13 +109,13 @@ def _measured_rate(W: sparse.csr_array, rounds: int = 4000) -> float:
 
 
 def rounds_to_converge(rate: float, tolerance: float = 1e-9) -> float:
-    """Rounds until disagreement falls by `tolerance`: at least 1, infinite if it never does."""
+    """Return the rounds until disagreement falls by `tolerance`: at least 1, infinite if it never does."""
     if rate >= 1 - 1e-13:
         return math.inf
     return math.log(tolerance) / math.log(max(rate, tolerance))
 
 
 def slowdown(W: Matrix, effective: Matrix) -> float | None:
-    """Rounds to converge under `effective`, against W's. None if either never converges."""
+    """Return the rounds to converge under `effective`, divided by W's, or None if either never converges."""
     plain, designed = (rounds_to_converge(convergence_rate(matrix)) for matrix in (W, effective))
     return designed / plain if math.isfinite(plain + designed) else None
