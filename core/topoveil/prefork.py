@@ -1,4 +1,4 @@
-"""Starts many copies of one program for the price of one: an interpreter imports it, forks, and leaves.
+"""Starts many copies of a program at the cost of one: an interpreter imports it, forks them, and exits.
 
 The copies become the launcher's own children, as if `spawn` had started each. Each reads its own
 configuration only after the fork, so none holds another's. This needs Linux; elsewhere each is spawned.
@@ -13,30 +13,52 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
 
 from topoveil.errors import RunError
-from topoveil.processes import Child, die_with, spawn
+from topoveil.processes import Child, Process, die_with, spawn
 
 Job = tuple[list[str], Path]  # the arguments, and the file for its output
 _PR_SET_NAME, _PR_SET_CHILD_SUBREAPER = 15, 36
 
+_waiting: dict[str, Process] = {}  # by package: an interpreter that has imported it, and waits for jobs
+
 
 def start_one(package: str, job: Job) -> Child:
+    """Run ``python -m package`` with a job's arguments."""
     with job[1].open("wb") as log:
         command = [sys.executable, "-P", "-m", package, *job[0]]
         return spawn(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
 
+@contextlib.contextmanager
+def warmed_up(package: str, *modules: str) -> Iterator[None]:
+    """Import a program, and further `modules`, in the background, for a `start_preforked` in this block."""
+    if sys.platform != "linux" or package in _waiting:
+        yield
+        return
+    parent = _waiting[package] = _start_parent(package, *modules)
+    try:
+        yield
+    finally:
+        if _waiting.get(package) is parent:
+            with _waiting.pop(package):
+                parent.kill()
+
+
 def start_preforked(package: str, jobs: Sequence[Job]) -> list[Child]:
-    """Run ``package.__main__.main(arguments)`` in a process for each job."""
-    if sys.platform != "linux" or len(jobs) < 2 or _prctl(_PR_SET_CHILD_SUBREAPER, 1):
+    """Run ``package.__main__.main(arguments)`` in a process for each job, and return them in that order.
+
+    Raises:
+        RunError: The system does not allow so many processes.
+    """
+    worthwhile = len(jobs) > 1 or package in _waiting
+    if sys.platform != "linux" or not worthwhile or _prctl(_PR_SET_CHILD_SUBREAPER, 1):
         return [start_one(package, job) for job in jobs]
     try:
-        command = [sys.executable, "-P", "-m", __name__, package]
-        with spawn(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as parent:
+        with _waiting.pop(package, None) or _start_parent(package) as parent:
             try:
                 pids, complaint = parent.communicate(json.dumps(jobs, default=str).encode())
             except BaseException:
@@ -48,8 +70,13 @@ def start_preforked(package: str, jobs: Sequence[Job]) -> list[Child]:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(parent.pid, signal.SIGKILL)
         cause = complaint.decode(errors="replace").strip().rpartition("\n")[2]
-        raise RunError(f"cannot start {len(jobs)} processes ({cause}). Ask for fewer with --workers.")
+        raise RunError(f"cannot start {package} ({cause}). If processes are short, ask for fewer --workers.")
     return [_Adopted(int(pid)) for pid in pids.split()]
+
+
+def _start_parent(package: str, *modules: str) -> Process:
+    command = [sys.executable, "-P", "-m", __name__, package, *modules]
+    return spawn(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
 
 
 class _Adopted:
@@ -89,10 +116,12 @@ def _prctl(option: int, value: int | bytes) -> int:
     return int(ctypes.CDLL(None).prctl(option, argument, 0, 0, 0))
 
 
-def _breed(package: str) -> int:
+def _fork_copies(package: str, *modules: str) -> int:
     """Returns only in the copies, with the program's exit status."""
     launcher, parent = os.getppid(), os.getpid()
     main = import_module(f"{package}.__main__").main
+    for module in modules:
+        import_module(module)
     gc.freeze()  # the collector would otherwise touch, and so copy, every shared page
     for arguments, log in json.load(sys.stdin):
         if pid := os.fork():
@@ -110,4 +139,4 @@ def _breed(package: str) -> int:
 
 
 if __name__ == "__main__":
-    raise SystemExit(_breed(sys.argv[1]))
+    raise SystemExit(_fork_copies(*sys.argv[1:]))

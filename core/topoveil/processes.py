@@ -13,10 +13,12 @@ import queue
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
+from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 from topoveil.errors import InputError
@@ -24,6 +26,14 @@ from topoveil.errors import InputError
 Process: TypeAlias = subprocess.Popen[bytes]
 _Request: TypeAlias = tuple[Callable[[], Process], Future[Process]]
 _PR_SET_PDEATHSIG = 1
+_REMOVE_FOLDER = """
+import shutil, time
+for attempt in range(50):  # the launcher's other children may still be writing as they die
+    shutil.rmtree(sys.argv[1], ignore_errors=True)
+    time.sleep(0.1)
+    if not os.path.exists(sys.argv[1]):
+        break
+"""
 
 
 class Child(Protocol):
@@ -78,8 +88,63 @@ def stop(processes: Iterable[Child], grace: float = 2.0) -> None:
             process.wait()
 
 
+@contextlib.contextmanager
+def watchdog(code: str, argument: str, standard_library_only: bool = False) -> Iterator[None]:
+    """Run Python `code` in another process if this one dies inside the `with` block, even by SIGKILL.
+
+    The code finds `os` and `sys` imported, and `argument` in ``sys.argv[1]``. The watchdog waits for the end
+    of a pipe, which the system closes when this process dies.
+    """
+    flags = ["-I", "-S"] if standard_library_only else ["-P"]
+    command = [sys.executable, *flags, "-c", f"import os, sys; os.read(0, 1)\n{code}", argument]
+    silent: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True, **silent) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+@contextlib.contextmanager
+def private_folder(prefix: str) -> Iterator[Path]:
+    """Yield a temporary folder for secrets. It is removed afterwards, even if this process is killed."""
+    folder = tempfile.TemporaryDirectory(prefix=prefix, ignore_cleanup_errors=True)
+    with watchdog(_REMOVE_FOLDER, folder.name, standard_library_only=True), folder:
+        yield Path(folder.name)
+
+
+@contextlib.contextmanager
+def interrupt_on_termination(handler: Any = signal.default_int_handler) -> Iterator[None]:
+    """Treat SIGINT, SIGTERM and SIGHUP alike inside the `with` block: by default, as Ctrl-C.
+
+    A signal that is being ignored, as under `nohup`, stays so. A closing terminal can send SIGHUP twice,
+    so all but the first are ignored. Outside the main thread this does nothing.
+    """
+
+    def handle(number: int, frame: object) -> None:
+        if number == getattr(signal, "SIGHUP", None):
+            signal.signal(number, signal.SIG_IGN)
+            before.pop(number, None)
+        if callable(handler):
+            handler(number, frame)
+
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [number for number in numbers if signal.getsignal(number) not in (signal.SIG_IGN, None)]
+    main = threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, handle) for number in numbers if main}
+    try:
+        yield
+    finally:
+        for number, earlier in list(before.items()):
+            signal.signal(number, earlier)
+
+
 def raise_open_files(needed: int) -> None:
-    """Let this process, and the children that it starts from now on, each open `needed` files."""
+    """Let this process, and the children that it starts from now on, each open `needed` files.
+
+    Raises:
+        InputError: The system's hard limit is lower.
+    """
     if sys.platform == "win32":
         return
     import resource
@@ -99,7 +164,7 @@ def raise_open_files(needed: int) -> None:
 
 
 def die_with(launcher: int, prctl: Callable[..., int]) -> None:
-    """Runs in the child between fork and exec, so it imports nothing and takes no lock."""
+    """Have Linux kill this process when `launcher` dies. It is safe between fork and exec."""
     prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     if os.getppid() != launcher:  # it died before the tie was made
         os._exit(1)

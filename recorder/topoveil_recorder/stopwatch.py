@@ -4,7 +4,7 @@ import time
 
 
 class Stopwatch:
-    """Each mark is a time, and how many states had come by then."""
+    """Times a run of `n` nodes. Each method is given the count of all states that have come so far."""
 
     def __init__(self, n: int) -> None:
         self._n = n

@@ -8,10 +8,10 @@ import sys
 from collections import Counter
 
 from tests.faults.schedules import schedule_of
+from tests.faults.torn_writes import TearingSimulation
 from topoveil.protocol.links import CONTROL_WINDOW, state_window
 from topoveil.protocol.messages import RELEASED, Codec, Nack, Retransmit, State
 from topoveil_lab.results.losses import lost_parties
-from topoveil_lab.runtimes.sim import Simulation
 
 _CODEC = Codec("run")
 _MAX_EVENTS = 2_000_000  # a run that goes round in circles fails, rather than hangs
@@ -71,8 +71,7 @@ def check(seed):
 
 
 def _check(schedule):
-    plan, simulation = schedule.plan, Simulation(schedule.plan)
-    simulation.tears = {node: list(tears) for node, tears in schedule.tears.items()}
+    plan, simulation = schedule.plan, TearingSimulation(schedule.plan, schedule.tears)
     simulation.tap = inspector = Inspector(simulation, schedule)
     outcome = simulation.run()
     recorder = outcome.recorder

@@ -10,6 +10,7 @@ from topoveil_lab.runtimes import sim
 CASES = {
     "messages": ["drop:rate=0.2", "duplicate:rate=0.2", "delay:ms=2,jitter=2"],
     "kill": ["kill:node=2,setup=2", "kill:node=2,epoch=1,round=0", "kill:node=2,epoch=1,round=40"],
+    "recorder": ["kill:node=recorder,setup=1", "kill:node=recorder,round=35,seconds=0.3"],
     "outages": [
         "pause:node=1,round=5,seconds=0.3",
         "partition:nodes=2+3,round=20,seconds=0.3",

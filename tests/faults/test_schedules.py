@@ -7,6 +7,7 @@ import pytest
 from tests.faults.promise import check
 from tests.faults.runs import plan_of
 from tests.faults.schedules import schedule_of
+from tests.faults.torn_writes import TearingSimulation
 from topoveil import designs
 from topoveil.protocol.links import state_window
 from topoveil_coordinator.distributor import RowDistributor
@@ -46,8 +47,7 @@ def test_the_schedules_reach_every_design_fault_and_phase():
 def test_a_seed_replays_every_message():
     def messages():
         schedule, seen = schedule_of(20), []
-        simulation = Simulation(schedule.plan)
-        simulation.tears = {0: [2], 1: [0, 3]}
+        simulation = TearingSimulation(schedule.plan, {0: [2], 1: [0, 3]})
         simulation.tap = lambda *message: seen.append((simulation.now, *message))
         simulation.run()
         return seen

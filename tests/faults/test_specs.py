@@ -30,7 +30,7 @@ from topoveil_lab.results.runs import perform
         ("kill:node=1,round=1.5", "whole number"),
         ("kill:node=1,setup=1,epoch=0", "goes with round="),
         ("kill:node=9,round=1", "no node '9'"),
-        ("kill:node=recorder,round=1", "no node 'recorder'"),
+        ("kill:node=eavesdropper,round=1", "no node 'eavesdropper'"),
         ("kill:node=1,round=1,restart=maybe", "yes or no"),
         ("kill:node=1,round=41", "never strike"),
         ("kill:node=1,epoch=1,round=0", "never strike"),

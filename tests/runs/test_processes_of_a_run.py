@@ -36,14 +36,14 @@ def running(process):
     return False
 
 
-@pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupted_run_keeps_its_record_and_leaves_nothing_behind(tmp_path, signal_number):
     with long_run(tmp_path) as (launcher, children):
         launcher.send_signal(signal_number)
         _, errors = launcher.communicate()
     assert launcher.returncode == 130
     assert "Traceback" not in errors
-    assert len(children) == 6
+    assert len(children) == 7  # the nodes, the broker, the eavesdropper and the watchdog
     assert not any(map(running, children))
     assert not list((tmp_path / "tmp").iterdir())
     assert len(epochs(tmp_path / "out" / "states.csv")[0]) > 10
@@ -60,6 +60,7 @@ def test_each_node_is_a_lean_process_that_dies_with_a_killed_launcher(tmp_path):
             assert "numpy" not in Path(f"/proc/{node.pid}/maps").read_text()
         launcher.kill()
     wait_until(lambda: not any(map(running, children)))
+    assert not list((tmp_path / "tmp").iterdir())
 
 
 def test_json_is_all_that_is_printed_and_the_folder_is_new(tmp_path):

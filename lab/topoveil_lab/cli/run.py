@@ -2,18 +2,22 @@
 
 import argparse
 import json
+from contextlib import ExitStack
 from pathlib import Path
 
-from topoveil_lab.cli.network_options import add_network_options, network_flags, read_options
+from topoveil_lab.cli.network_options import add_network_options, given_values, network_flags, read_options
 from topoveil_lab.cli.run_options import NETWORK_HELP, add_design_options, add_schedule_options, options_of
-from topoveil_lab.options import BROKERS, RUNTIMES
+from topoveil_lab.options import BROKERS, RUNTIMES, Options
 
 EXAMPLES = """faults:
   drop:rate=0.2      duplicate:rate=0.2      delay:ms=20,jitter=10
-  kill:node=A,round=10                       it is restarted; add restart=no to lose it
+  kill:node=A,round=10                       it is restarted; add restart=no to lose it,
+                                             or journal=lost or journal=half to damage its journal
+  kill:node=recorder,round=10                it resumes from what it has stored
   pause:node=A,round=10,seconds=2
   partition:nodes=A+B,round=10,seconds=2     cuts these nodes off from the broker
   restart-broker:round=10
+  kill-broker:server=1,round=10              one server of a cluster dies for good
   Add epoch=E for a later epoch. In place of round=, use setup=K (before the K-th set-up exchange)
   or at=SECONDS.
 
@@ -21,7 +25,8 @@ examples:
   topoveil run
   topoveil run net.graphml --design beacon --budget 1 --observe all
   topoveil run ring:20 --runtime sim --epochs 5 --seed 1 --json
-  topoveil run --fault drop:rate=0.2 --fault kill:node=3,round=10"""
+  topoveil run --fault drop:rate=0.2 --fault kill:node=3,round=10
+  topoveil run --broker nats --brokers 3 --fault kill-broker:server=1,round=50"""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -49,6 +54,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="auto is Mosquitto where it is installed (default: auto)",
     )
     group.add_argument(
+        "--brokers", type=int, default=1, metavar="N", help="servers in the nats cluster (default: 1)"
+    )
+    group.add_argument(
+        "--round-seconds",
+        type=float,
+        default=0.0,
+        metavar="S",
+        help="slow each round to S seconds, so that a person can follow (default: full speed)",
+    )
+    group.add_argument(
         "--workers",
         type=int,
         metavar="N",
@@ -63,8 +78,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     options = options_of(args)
 
+    from topoveil.prefork import warmed_up
+    from topoveil.processes import interrupt_on_termination
+
+    with ExitStack() as stack:
+        stack.enter_context(interrupt_on_termination())
+        if options.runtime == "local":  # the parties import their code while this process imports its own
+            stack.enter_context(warmed_up("topoveil_eavesdropper", "topoveil_eavesdropper.analysis"))
+            stack.enter_context(warmed_up("topoveil_node"))
+        _run(args, options)
+    return 0
+
+
+def _run(args: argparse.Namespace, options: Options) -> None:
     from topoveil.files.networks import load_network
-    from topoveil.files.values import read_values
+    from topoveil.wording import say
     from topoveil_lab.planning.plan import make_plan
     from topoveil_lab.report.write_results import result_text, write_results
     from topoveil_lab.results import run_folder
@@ -72,17 +100,17 @@ def execute(args: argparse.Namespace) -> int:
     from topoveil_lab.runtimes.progress import ProgressPrinter
 
     network = load_network(args.network, read_options(args))
-    values = read_values(args.values, network.names) if args.values else None
+    values = given_values(args, network.names)
     inputs = [
         *filter(None, [args.network]),
         *network_flags(args),
         *(["--values", args.values] * bool(args.values)),
     ]
     with run_folder.claim(args.out) as folder:
-        plan = make_plan(network, options, values)
-        narrator = ProgressPrinter(plan)
-        narrator.begin()
-        run = perform(plan, narrator, inputs)
+        plan = make_plan(network, options, values, say)
+        printer = ProgressPrinter(plan)
+        printer.begin()
+        run = perform(plan, printer, inputs, recording=run_folder.begin_recording(folder, plan, inputs))
         summary = write_results(folder, run)
     if args.json:
         print(json.dumps(summary, allow_nan=False))
@@ -90,4 +118,3 @@ def execute(args: argparse.Namespace) -> int:
         print(result_text(folder, run))
     if run.error:
         raise run.error.with_note(f"What was recorded is in {folder}.")
-    return 0

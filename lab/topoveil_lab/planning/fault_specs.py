@@ -15,10 +15,11 @@ _KEYS = {
     "drop": ("rate",),
     "duplicate": ("rate",),
     "delay": ("ms", "jitter"),
-    "kill": ("node", *_WHEN, "seconds", "restart"),
+    "kill": ("node", *_WHEN, "seconds", "restart", "journal"),
     "pause": ("node", *_WHEN, "seconds"),
     "partition": ("nodes", *_WHEN, "seconds"),
     "restart-broker": (*_WHEN, "seconds"),
+    "kill-broker": ("server", *_WHEN, "seconds"),
 }
 _EXAMPLES = {
     "drop": "drop:rate=0.2",
@@ -28,18 +29,20 @@ _EXAMPLES = {
     "pause": "pause:node=A,round=10,seconds=2",
     "partition": "partition:nodes=A+B,round=10,seconds=2",
     "restart-broker": "restart-broker:round=10",
+    "kill-broker": "kill-broker:server=1,round=10",
 }
 _ROLES = {
-    "kill": (COORDINATOR,),
+    "kill": (COORDINATOR, RECORDER),
     "pause": (COORDINATOR, EAVESDROPPER),
     "partition": (COORDINATOR, EAVESDROPPER, RECORDER),
 }
-_SECONDS = {"kill": 0.0, "pause": 2.0, "partition": 2.0, "restart-broker": 0.0}
+_SECONDS = {"kill": 0.0, "pause": 2.0, "partition": 2.0, "restart-broker": 0.0, "kill-broker": math.inf}
+_JOURNAL_KEPT = {"kept": 1.0, "half": 0.5, "lost": 0.0}
 
 
 @dataclass(frozen=True)
 class MessageFault:
-    """Befalls single messages, all through the run."""
+    """Drops, duplicates or delays single messages, all through the run."""
 
     spec: str
     kind: str
@@ -60,6 +63,8 @@ class Outage:
     round: int | None = None
     setup: int | None = None
     at: float | None = None
+    server: int = 0  # of a cluster, for kill-broker
+    journal_kept: float = 1.0  # the share of its journal that a killed node comes back with
 
     @property
     def trigger(self) -> int:
@@ -71,6 +76,11 @@ Fault = MessageFault | Outage
 
 
 def parse_fault(spec: str, names: Sequence[str]) -> Fault:
+    """Read one `--fault`, for a network whose nodes have these `names`.
+
+    Raises:
+        InputError: It is malformed, or names no party of the run.
+    """
     kind, _, rest = spec.partition(":")
     kind = kind.strip().lower()
     if kind not in _KEYS:
@@ -88,19 +98,33 @@ def parse_fault(spec: str, names: Sequence[str]) -> Fault:
         raise fields.error("say when it strikes, with one of round=, setup= and at=")
     if "epoch" in fields.given and "round" not in fields.given:
         raise fields.error("epoch= goes with round=")
+    targets, heals = fields.targets(names), fields.switch("restart")
+    seconds = fields.number("seconds", _SECONDS[kind], most=math.inf) if heals else math.inf
+    journal = fields.given.get("journal", "kept").strip().lower()
+    if journal not in _JOURNAL_KEPT or (journal != "kept" and min(targets) < 0):
+        raise fields.error("journal must be kept, half or lost, and only a node can lose it")
+    if kind == "kill" and RECORDER in targets and seconds == math.inf:
+        raise fields.error("the recorder must come back, or the run has no record. Give seconds=")
     return Outage(
         spec,
         kind,
-        fields.targets(names),
-        fields.number("seconds", _SECONDS[kind], most=math.inf) if fields.switch("restart") else math.inf,
+        targets,
+        seconds,
         epoch=fields.count("epoch") or 0,
         round=fields.count("round"),
         setup=fields.count("setup"),
         at=fields.number("at") if "at" in fields.given else None,
+        server=fields.count("server") or 0,
+        journal_kept=_JOURNAL_KEPT[journal],
     )
 
 
 def message_faults_of(faults: Sequence[Fault], seed: int) -> MessageFaults | None:
+    """Combine the message faults among `faults` into what each party is told, or None if there are none.
+
+    Raises:
+        InputError: A kind is given twice.
+    """
     found = {fault.kind: fault for fault in faults if isinstance(fault, MessageFault)}
     if len(found) < sum(isinstance(fault, MessageFault) for fault in faults):
         raise InputError("--fault: drop, duplicate and delay each hold for the whole run, so give each once.")
@@ -111,7 +135,7 @@ def message_faults_of(faults: Sequence[Fault], seed: int) -> MessageFaults | Non
 
 
 class _Fields:
-    """A comma ends a value only where a key follows it, so a node's name may hold commas."""
+    """The KEY=VALUE pairs of a spec. A comma ends a value only before a key, so a name may hold commas."""
 
     def __init__(self, spec: str, kind: str, text: str) -> None:
         self._spec, self._kind = spec, kind
@@ -155,7 +179,7 @@ class _Fields:
 
     def targets(self, names: Sequence[str]) -> tuple[Party, ...]:
         """A role can be named too, unless a node has its name."""
-        if self._kind == "restart-broker":
+        if self._kind not in _ROLES:
             return ()
         roles = [role for role in _ROLES[self._kind] if ROLES[role] not in names]
         parties = [*range(len(names)), *roles]

@@ -1,13 +1,16 @@
 """What each party is told of a plan. A node gets only its own share, and the eavesdropper nothing of W."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, cast
 
 from msgspec import UNSET
 
+from topoveil.errors import InputError
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, Party
 from topoveil.transport.config import Config, Login
 from topoveil_coordinator.service import CoordinatorConfig
 from topoveil_eavesdropper import listener
+from topoveil_lab.options import Options
 from topoveil_lab.planning.fault_specs import Outage
 from topoveil_lab.planning.plan import Plan
 from topoveil_node import config
@@ -15,6 +18,8 @@ from topoveil_recorder.failure_detector import TimeoutPolicy
 from topoveil_recorder.machine import Recorder
 
 KILLED_FOR_GOOD = "it was killed, and not restarted"
+_PATIENT = ("wait", "heal")  # the policies under which no silence is too long
+_ENDLESS = 1e8  # seconds
 
 
 def start_timeout(plan: Plan) -> float:
@@ -23,7 +28,7 @@ def start_timeout(plan: Plan) -> float:
 
 
 def patient_timeout(plan: Plan) -> float:
-    """For waits that must outlast any stall: the recorder sees more, so it should judge first."""
+    """A wait that outlasts any stall. The recorder sees more than any party, so it should judge first."""
     return 4 * start_timeout(plan)
 
 
@@ -33,7 +38,7 @@ def straggling(plan: Plan) -> float:
 
 
 def config_of(plan: Plan, party: Party, login: Login, run: str) -> Config:
-    """A party's configuration file, for a run on one machine: a crash can befall it, but no power cut."""
+    """Return a party's configuration for a run on one machine, where only crashes must be survived."""
     shared: dict[str, Any] = {"run": run, "broker": login, "weather": plan.weather}
     if party >= 0:
         return config.NodeConfig(settings=node_settings(plan, party), fsync=False, **shared)
@@ -45,6 +50,7 @@ def config_of(plan: Plan, party: Party, login: Login, run: str) -> Config:
 
 
 def node_settings(plan: Plan, node: int) -> config.NodeSettings:
+    """Return a node's share of a plan: its own row, values and secret, and its neighbours' names."""
     network, options = plan.network, plan.options
     known = sorted({node, *network.senders[node], *network.listeners[node]})
     return config.NodeSettings(
@@ -60,32 +66,66 @@ def node_settings(plan: Plan, node: int) -> config.NodeSettings:
         rounds=plan.rounds,
         plain_rounds=plan.plain_rounds,
         epochs=plan.epochs,
-        values=tuple(plan.values[:, node].tolist()),
+        values=_values(plan, node),
         timeout=options.timeout,
-        start_timeout=patient_timeout(plan),
-        on_loss="continue" if options.on_loss == "continue" else "stop",
+        start_timeout=start_timeout(plan) if plan.on_loss == "heal" else patient_timeout(plan),
+        on_loss=cast(Any, plan.on_loss),
         breakpoints=_breakpoints(plan, node),
+        components=plan.components,
+        pace=float(options.pace if plan.spec.relayed else Options.pace),
+        round_seconds=float(options.round_seconds),
         central=(plan.spec.central and not plan.spec.builtin) or UNSET,
         plugin=plan.plugin or UNSET,
     )
 
 
 def eavesdropper_settings(plan: Plan) -> listener.EavesdropperSettings:
+    """Return what the eavesdropper is told, none of which depends on W."""
     return listener.EavesdropperSettings(
         observed={node: plan.network.names[node] for node in plan.observed},
         bound=plan.network.n,
         epochs=plan.epochs,
         rounds=plan.rounds,
-        timeout=patient_timeout(plan),
+        timeout=_ENDLESS if plan.on_loss in _PATIENT else patient_timeout(plan),
     )
 
 
-def make_recorder(plan: Plan) -> Recorder:
-    options = plan.options
+def make_recorder(plan: Plan, journal: Iterable[bytes] | None = None) -> Recorder:
+    """Return a plan's recorder. Given a `journal`, even an empty one, it resumes from it and adds to it."""
     rules = TimeoutPolicy(
-        options.timeout, start_timeout(plan), options.on_loss == "continue", bool(plan.central)
+        plan.options.timeout,
+        start_timeout(plan),
+        go_on=plan.on_loss in ("continue", "heal"),
+        central=bool(plan.central),
+        patient=plan.on_loss in _PATIENT,
     )
-    return Recorder(plan.network.names, plan.epochs, plan.rounds, rules)
+    return Recorder(plan.network.names, plan.epochs, plan.rounds, rules, len(plan.components), journal)
+
+
+def outages(plan: Plan, *kinds: str) -> list[Outage]:
+    """Return a plan's outages of these kinds."""
+    return [fault for fault in plan.faults if isinstance(fault, Outage) and fault.kind in kinds]
+
+
+def targets_of(plan: Plan, *kinds: str) -> set[Party]:
+    """Return the parties that a plan's outages of these kinds will strike."""
+    return {party for outage in outages(plan, *kinds) for party in outage.targets}
+
+
+def check_faults(plan: Plan) -> None:
+    """Raise InputError if a fault names a server that the plan's broker does not have."""
+    for outage in outages(plan, "kill-broker"):
+        if outage.server >= plan.options.brokers:
+            raise InputError(
+                f"--fault {outage.spec!r}: servers are counted from 0, and the broker has "
+                f"{plan.options.brokers}. Name a lower one, or use --broker nats --brokers 3."
+            )
+
+
+def _values(plan: Plan, node: int) -> tuple[Any, ...]:
+    """A vector of one component travels as a plain number."""
+    values = plan.values[:, node]
+    return tuple(map(tuple, values.tolist()) if len(plan.components) > 1 else values.ravel().tolist())
 
 
 def _breakpoints(plan: Plan, node: int) -> tuple[config.Breakpoint, ...]:

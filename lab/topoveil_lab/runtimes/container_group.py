@@ -1,19 +1,18 @@
 """One run's containers and networks on a Docker engine, known by short names.
 
-Every call may meet a container that has just exited by itself. A strike then says that it missed, and a
-cure does nothing. Any other refusal by the engine is a RunError.
+Every call may meet a container that has just exited by itself. One that would stop it then returns False, and
+one that would heal it does nothing. Any other refusal by the engine is a RunError.
 """
 
-import contextlib
 import signal
-import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from docker.errors import APIError, NotFound
 
+from topoveil.processes import interrupt_on_termination
 from topoveil_lab.provisioning.context import ACCOUNT, tar_of
 from topoveil_lab.provisioning.images import Engine, engine_errors
 
@@ -23,7 +22,7 @@ T = TypeVar("T")
 
 
 def in_parallel(action: Callable[[T], object], items: Iterable[T]) -> None:
-    """When it returns or raises, no call is still under way."""
+    """Call `action` on each item, several at once. When this returns or raises, no call is under way."""
     pool = ThreadPoolExecutor(6)
     try:
         list(pool.map(action, items))
@@ -31,21 +30,9 @@ def in_parallel(action: Callable[[T], object], items: Iterable[T]) -> None:
         pool.shutdown(cancel_futures=True)
 
 
-@contextlib.contextmanager
-def interrupt_on_termination(handler: Any = signal.default_int_handler) -> Iterator[None]:
-    """Containers outlive their launcher, so SIGTERM and SIGHUP must unwind as Ctrl-C does."""
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    numbers = [number for number in numbers if signal.getsignal(number) not in (signal.SIG_IGN, None)]
-    main = threading.current_thread() is threading.main_thread()
-    before = {number: signal.signal(number, handler) for number in numbers if main}
-    try:
-        yield
-    finally:
-        for number, earlier in before.items():
-            signal.signal(number, earlier)
-
-
 class ContainerGroup:
+    """The containers and networks that carry the label of the run `tag`."""
+
     def __init__(self, engine: Engine, tag: str) -> None:
         self.tag = tag
         self._engine = engine

@@ -1,16 +1,22 @@
 """Tells a waiting user how a run is going, on standard error."""
 
+import contextlib
 import sys
 import time
 
-from topoveil.wording import say
+from topoveil.wording import counted, enumerated
+from topoveil.wording import say as say
 from topoveil_lab.planning.plan import Plan
 from topoveil_recorder.machine import Recorder
+from topoveil_recorder.snapshot import is_silent, position
 
-_QUIET_SECONDS = 10.0  # between lines of progress in a log; a terminal's line is redrawn instead
+_LOG_PERIOD = 10.0  # seconds between lines of progress in a log. A terminal's line is redrawn instead
+_TERMINAL_PERIOD = 0.1
 
 
 class ProgressPrinter:
+    """A `Progress` callback that prints a run's phases as they come."""
+
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._terminal = sys.stderr.isatty()
@@ -18,13 +24,13 @@ class ProgressPrinter:
         self._designed = False
 
     def begin(self) -> None:
+        """Print the plan's notes and its size."""
         plan, network = self._plan, self._plan.network
         for note in (*network.notes, *plan.notes):
             say(f"note: {note}")
-        epochs = f"{plan.epochs} epochs" if plan.epochs > 1 else "1 epoch"
         say(
             f"{network.n} nodes, {len(network.edges)} edges, design {plan.options.design}, seed {plan.seed}: "
-            f"{epochs} of {plan.rounds} rounds on the {plan.options.runtime} runtime"
+            f"{counted(plan.epochs, 'epoch')} of {plan.rounds} rounds on the {plan.options.runtime} runtime"
         )
 
     def __call__(self, recorder: Recorder) -> None:
@@ -34,13 +40,15 @@ class ProgressPrinter:
             self._line(self._design(recorder))
         if recorder.done:
             self._end(recorder)
-        elif now - self._last >= (0.1 if self._terminal else _QUIET_SECONDS):
+        elif now - self._last >= (_TERMINAL_PERIOD if self._terminal else _LOG_PERIOD):
             self._last = now
-            self._line(f"{self._phase(recorder)} ({now - self._start:.0f} s)", lasting=not self._terminal)
+            text = f"{self._phase(recorder)}{self._silence(recorder)} ({now - self._start:.0f} s)"
+            self._line(text, lasting=not self._terminal)
 
     def _end(self, recorder: Recorder) -> None:
-        rate = f", {recorder.rounds_per_second:,.0f} rounds/s" if recorder.rounds_per_second else ""
-        self._line(f"recorded {recorder.count:,} states in {time.monotonic() - self._start:.1f} s{rate}")
+        rate = recorder.rounds_per_second
+        speed = f", {rate:,.{0 if rate >= 10 else 1}f} rounds/s" if rate else ""
+        self._line(f"recorded {recorder.count:,} states in {time.monotonic() - self._start:.1f} s{speed}")
 
     def _design(self, recorder: Recorder) -> str:
         reports = recorder.designs.values()
@@ -52,10 +60,18 @@ class ProgressPrinter:
     def _phase(self, recorder: Recorder) -> str:
         plan = self._plan
         if recorder.count:
-            epoch, t = divmod(max(min(map(len, recorder.states)) - 1, 0), plan.rounds + 1)
+            epoch, t = position(recorder)
             return f"epoch {epoch + 1} of {plan.epochs}, round {t} of {plan.rounds}"
-        return f"setting up: {recorder.present} of {plan.network.n} nodes are up"
+        done = f", {len(recorder.designs):,} have their design" if recorder.designs else ""
+        return f"setting up: {recorder.present:,} of {plan.network.n:,} nodes are up{done}"
+
+    def _silence(self, recorder: Recorder) -> str:
+        silent = [name for node, name in enumerate(recorder.names) if is_silent(recorder, node)]
+        if len(silent) == len(recorder.names):
+            return "; no node can be heard"
+        return f"; nothing comes from {enumerated(silent, most=3)}" if silent else ""
 
     def _line(self, text: str, lasting: bool = True) -> None:
         clear = "\r\x1b[K" if self._terminal else ""
-        print(f"{clear}{text}", end="\n" if lasting else "", file=sys.stderr, flush=True)
+        with contextlib.suppress(OSError):  # a terminal that has hung up must not cost the record
+            print(f"{clear}{text}", end="\n" if lasting else "", file=sys.stderr, flush=True)

@@ -1,10 +1,15 @@
-"""Parties, a broker and a clock, in memory. Events at the same moment happen in the order of scheduling."""
+"""Parties, a broker and a clock, in memory: a discrete-event simulation.
+
+Each publication reaches all of its readers at once, after a seeded random latency, and never overtakes an
+earlier one of its publisher. Events at the same moment happen in the order in which they were scheduled.
+"""
 
 import heapq
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from random import Random
 from typing import Any
 
 from topoveil.protocol.machine import Machine
@@ -12,7 +17,8 @@ from topoveil.protocol.message_faults import MessageFaultInjector
 from topoveil.protocol.messages import Message
 from topoveil.topics import Party
 
-LATENCY = 0.0005  # seconds, from a publisher to each reader
+LATENCY = 0.0005  # seconds from a publisher to its readers, in the mean
+MAX_LATENCY = 4 * LATENCY
 
 
 @dataclass(eq=False)
@@ -22,41 +28,59 @@ class Host:
     machine: Machine
     exposure: MessageFaultInjector | None = None
     disk: bytearray = field(default_factory=bytearray)
-    lives: int = 0
+    lives: int = 0  # the number of its current incarnation
     cut: bool = False
     connected: bool = False
     backlog: list[tuple[Callable[..., None], tuple[Any, ...]]] | None = None  # a list while it is paused
     timer: float = math.inf
+    server: int = 0  # of the broker's cluster
+    last_arrival: float = 0.0  # when its latest publication reaches the readers
 
 
 class SimulatedNetwork(ABC):
-    def __init__(self) -> None:
+    """Drives state machines in simulated time.
+
+    Args:
+        seed: Fixes every latency.
+        servers: How many servers the broker has. It takes logins while more than half of them are up.
+
+    Attributes:
+        now: The simulated time, in seconds.
+        tap: If set, it is called with the sender, the addressee and the message of every publication.
+        events: How many events were ever scheduled.
+    """
+
+    def __init__(self, seed: int = 0, servers: int = 1) -> None:
         self.now = 1.0
-        self.tap: Callable[[Party, Party | None, Message], None] | None = None  # sees all that is published
-        self.events = 0  # how many were ever scheduled
+        self.tap: Callable[[Party, Party | None, Message], None] | None = None
+        self.events = 0
+        self._rng = Random(f"network/{seed}")
         self._hosts: dict[Party, Host] = {}
         self._readers: list[list[Host]] = []  # who may read each node's states
-        self._broker_up = True
-        self._agenda: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
+        self._servers_up = [True] * servers
+        self._queue: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
 
     def machine(self, party: Party) -> Machine:
+        """Return the party's current state machine."""
         return self._hosts[party].machine
 
     def run_until(self, over: Callable[[], bool]) -> None:
-        """Also returns when nothing is left to happen."""
-        agenda = self._agenda
-        while agenda and not over():
-            self.now, _, action, arguments = heapq.heappop(agenda)
+        """Run events until `over()` holds, or until none is left."""
+        queue = self._queue
+        while queue and not over():
+            self.now, _, action, arguments = heapq.heappop(queue)
             action(*arguments)
 
     def run_for(self, seconds: float) -> None:
+        """Advance the simulated time by `seconds`."""
         end = self.now + seconds
-        self.run_until(lambda: self._agenda[0][0] > end)
+        self.run_until(lambda: self._queue[0][0] > end)
         self.now = end
 
     def at(self, time: float, action: Callable[..., None], *arguments: Any) -> None:
+        """Schedule ``action(*arguments)``. A time in the past means now."""
         self.events += 1
-        heapq.heappush(self._agenda, (max(time, self.now), self.events, action, arguments))
+        heapq.heappush(self._queue, (max(time, self.now), self.events, action, arguments))
 
     @abstractmethod
     def _store(self, host: Host) -> None:
@@ -66,14 +90,27 @@ class SimulatedNetwork(ABC):
         if host.backlog is not None:
             host.backlog.append((self._connect, ()))
         elif not host.machine.done:
-            if self._broker_up and not host.cut and not host.connected:
-                host.connected = True
+            up = [server for server, running in enumerate(self._servers_up) if running]
+            if 2 * len(up) > len(self._servers_up) and not host.cut and not host.connected:
+                host.connected, host.server = True, up[host.machine.party % len(up)]
                 host.machine.connected(self.now)
             self._carry_out(host)
 
-    def _ring(self, host: Host, due: float) -> None:
+    def _disconnect(self, host: Host) -> None:
+        if host.connected:
+            host.connected = False
+            self.at(self.now, self._notice_disconnection, host)
+
+    def _notice_disconnection(self, host: Host) -> None:
         if host.backlog is not None:
-            host.backlog.append((self._ring, (due,)))
+            host.backlog.append((self._notice_disconnection, ()))
+        elif not host.machine.done and not host.connected:
+            host.machine.disconnected(self.now)
+            self._carry_out(host)
+
+    def _fire_timer(self, host: Host, due: float) -> None:
+        if host.backlog is not None:
+            host.backlog.append((self._fire_timer, (due,)))
         elif due == host.timer and not host.machine.done:
             host.timer = math.inf
             if self.now >= host.machine.deadline:
@@ -105,11 +142,16 @@ class SimulatedNetwork(ABC):
         if machine.records:
             self._store(host)
         if machine.outgoing:
+            arrival = host.last_arrival = max(self.now + self._latency(), host.last_arrival)
             for addressee, message in machine.outgoing if host.connected else ():
                 if self.tap:
                     self.tap(machine.party, addressee, message)
-                self.at(self.now + LATENCY, self._deliver, machine.party, addressee, message)
+                self.at(arrival, self._deliver, machine.party, addressee, message)
             machine.outgoing.clear()
         if machine.deadline < host.timer:
             host.timer = machine.deadline
-            self.at(host.timer, self._ring, host, host.timer)
+            self.at(host.timer, self._fire_timer, host, host.timer)
+
+    def _latency(self) -> float:
+        """Mostly short and now and then long, as when processes share a core."""
+        return min(LATENCY * (0.1 + 0.92 * self._rng.expovariate(1)), MAX_LATENCY)
