@@ -41,6 +41,9 @@ class Timing:
 class Session:
     """One end of a session. `incarnation` differs, and normally grows, each time that the node starts."""
 
+    _sent: int  # items before this index have been transmitted
+    _announced: int  # how many items the peer says that it has sent
+
     def __init__(self, timing: Timing, incarnation: int) -> None:
         self.up = False  # the peer has shown that it knows both numbers
         self.heard = -math.inf  # when it last did so
@@ -137,8 +140,7 @@ class Session:
         self.up = False
         self._inbox: Inbox[Item] = Inbox(_WINDOW)
         self._outbox: Outbox[Item] = Outbox()
-        self._sent: int = 0  # items before this index have been transmitted
-        self._announced: int = 0  # how many items the peer says that it has sent
+        self._sent = self._announced = 0
         self._answer_at = self._retry_at = math.inf
         self._pause = 0.0  # between the last two transmissions
 
