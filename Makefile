@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+JOBS ?= auto
+# One test file or more for each part of the product that leans on a dependency.
+QUICK := tests/release tests/api/test_api.py tests/coordinator/test_verify.py tests/transport tests/files/test_formats.py \
+	tests/broker/test_tls.py tests/audit/test_attack_command.py
 
-.PHONY: run test lint test-containers offline-images
+.PHONY: run test lint docs test-versions test-containers offline-images
 
 run: .venv/ready
 	$(BIN)/topoveil run
 
 test: .venv/ready
-	$(BIN)/pytest
+	$(BIN)/pytest -n $(JOBS) --dist worksteal
 
 lint: .venv/ready
 	$(BIN)/ruff check .
@@ -15,8 +19,20 @@ lint: .venv/ready
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/ready
+	$(BIN)/mkdocs build --strict
+
+# The quick tests, with the lowest declared version of each dependency, and with the newest Python. Needs micromamba.
+test-versions: .venv/ready
+	rm -rf .venv/lowest .venv/newest
+	$(BIN)/uv venv --quiet --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable '.[test]'
+	.venv/lowest/bin/python -m pytest -n $(JOBS) $(QUICK)
+	micromamba create --yes --quiet --prefix "$(CURDIR)/.venv/newest" --channel conda-forge python
+	$(BIN)/uv pip install --quiet --python .venv/newest/bin/python --editable '.[test]'
+	.venv/newest/bin/python -m pytest -n $(JOBS) $(QUICK)
+
 test-containers: offline-images
-	$(BIN)/pip install --quiet --editable '.[containers]'
 	$(BIN)/pytest -m containers tests/containers
 
 offline-images: .venv/ready

@@ -2,10 +2,10 @@
 
 import networkx as nx
 
-import topoveil_lab as tv
+import topoveil as tv
 
 network = tv.load(nx.petersen_graph())  # or a path, an array, or "grid:4x4"
-result = tv.run(network, "balanced", budget=1, epochs=3, observe="all", seed=1)
+result = tv.run(network, "skeleton", epochs=3, observe="all", seed=1)
 print(result.headline)
 
 found = tv.attack(result.observed)  # sees the states, and nothing else

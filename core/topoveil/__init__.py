@@ -17,7 +17,7 @@ _PUBLIC = {
     "topoveil.designs": "DesignSpec register_design register_node_design",
     "topoveil.plugins": "load_plugins",
     "topoveil_eavesdropper.attacks.registry": "ObservedLog register_attack",
-    "topoveil.errors": "DesignError InputError RunError TopoveilError",
+    "topoveil.errors": "DesignError InputError LoginError RunError SplitError TopoveilError",
     "topoveil.model.network": "Network",
     "topoveil.model.trace": "Trace",
     "topoveil_node.designs.program": "Exchange NodeContext",

@@ -15,7 +15,9 @@ from topoveil_eavesdropper.attacks.registry import ObservedLog as ObservedLog
 from topoveil_eavesdropper.attacks.registry import register_attack as register_attack
 from topoveil.errors import DesignError as DesignError
 from topoveil.errors import InputError as InputError
+from topoveil.errors import LoginError as LoginError
 from topoveil.errors import RunError as RunError
+from topoveil.errors import SplitError as SplitError
 from topoveil.errors import TopoveilError as TopoveilError
 from topoveil.model.network import Network as Network
 from topoveil.model.trace import Trace as Trace
