@@ -13,7 +13,6 @@ from topoveil.errors import InputError
 from topoveil.model.network import Network
 from topoveil.plugins import PluginSource
 from topoveil.transport.config import Config, Section, check_format
-from topoveil_coordinator.designs import design
 
 FORMAT = 1
 Rows = tuple[dict[int, float], ...]
@@ -53,6 +52,9 @@ class KeptDesign(msgspec.Struct, frozen=True):
 
 
 def make_design(settings: CoordinatorSettings) -> KeptDesign:
+    """Make and verify the design. The solvers are imported only now, since most runs need none."""
+    from topoveil_coordinator.designs import design
+
     if settings.plugin and settings.design not in designs.names():
         settings.plugin.load()
     network = Network.from_rows(settings.names, settings.rows)

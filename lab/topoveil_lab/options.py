@@ -77,7 +77,7 @@ class Options:
             self._require(name, getattr(self, name) in allowed, f"one of {', '.join(allowed)}")
         self._require("budget", 0 <= self.budget <= 2, "from 0 to 2")
         self._require("timeout", 0 < self.timeout <= 1e8, "a number of seconds above 0")
-        self._require("pace", 0 < self.pace <= 1, "above 0 and at most 1")
+        self._require("pace", 1e-6 <= self.pace <= 1, "from 1e-6 to 1")
         self._require(
             "round_seconds", 0 <= self.round_seconds <= self.timeout / 4, "from 0 to a quarter of --timeout"
         )

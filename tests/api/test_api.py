@@ -191,3 +191,15 @@ def test_a_subcommand_that_cannot_be_imported_is_not_dropped(monkeypatch):
     monkeypatch.setitem(sys.modules, "topoveil_lab.cli.deploy", None)
     with pytest.raises(ImportError, match="deploy"):
         main(["--help"])
+
+
+def test_under_relay_the_order_of_a_file_does_not_show():
+    path, star = nx.Graph([("n10", "n2"), ("n2", "n9")]), nx.Graph([("n9", "n10"), ("n10", "n2")])
+    first, second = (
+        tv.run(path, "relay", values=[10, 2, 9], seed=1),
+        tv.run(star, "relay", values=[9, 10, 2], seed=1),
+    )
+    assert first.states.names == second.states.names == ("n2", "n9", "n10")
+    assert first.states.epochs[0][0].tolist() == [2, 9, 10]
+    assert np.array_equal(first.states.epochs, second.states.epochs)
+    assert first.network.edges == {(0, 1), (1, 0), (0, 2), (2, 0)}

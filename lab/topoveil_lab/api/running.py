@@ -21,6 +21,7 @@ from topoveil_lab.compare.comparison import Comparison, compare
 from topoveil_lab.compare.settings import BUDGETS, SEEDS, ComparisonSettings
 from topoveil_lab.compare.trials import simulated
 from topoveil_lab.options import Options
+from topoveil_lab.planning.node_names import numbered_for
 from topoveil_lab.planning.plan import make_plan
 from topoveil_lab.results import run_folder
 from topoveil_lab.results.runs import perform
@@ -94,7 +95,8 @@ def run(
     """
     options, loaded = options_from(fields_among(locals(), Options)), load(network)
     _warn(options.without_effect())
-    plan = make_plan(loaded, options, values_from(values, loaded, options.component_names))
+    loaded, first = numbered_for(options, loaded, values_from(values, loaded, options.component_names))
+    plan = make_plan(loaded, options, first)
     done = perform(plan, inputs=["weights.csv"] + [f"--values={run_folder.VALUES}"] * (values is not None))
     result = Result(done, None if values is None else plan.values.copy())
     if done.error:

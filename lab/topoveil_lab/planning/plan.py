@@ -23,10 +23,11 @@ from topoveil_lab.options import Options
 from topoveil_lab.planning.fault_specs import Fault, Outage, message_faults_of, parse_fault
 from topoveil_lab.planning.node_names import find_nodes, unknown_node
 from topoveil_lab.planning.preview import preview
-from topoveil_lab.planning.schedule import SAMPLED_EPOCHS, relay_rounds, rounds_to_agree, slow_draw_note
+from topoveil_lab.planning.schedule import SAMPLED_EPOCHS, rounds_to_agree, slow_draw_note
 from topoveil_lab.planning.values import checked_values, drawn_values
 from topoveil_node.designs.election import beacon
 from topoveil_node.designs.keyed_rng import KeyedRng
+from topoveil_node.relay.schedule import rounds_for
 
 MAX_STATES = 200_000_000  # in one run: the recorder holds them all
 _MEASURED_DIAMETER = 50  # beyond this many nodes, the launcher tells the nodes the diameter
@@ -155,7 +156,7 @@ def expected_design(plan: Plan) -> Network:
 def needed_rounds(plan: Plan) -> int:
     """Return the rounds after which the states are within 1e-9 of their spread of the result."""
     if plan.spec.relayed:
-        return relay_rounds(plan.options.pace)
+        return rounds_for(plan.options.pace)
     leading = plan.hops if plan.spec.plain_election else 0
     return rounds_to_agree(plan.network, expected_design(plan), plan.values, leading)
 

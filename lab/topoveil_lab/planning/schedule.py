@@ -1,6 +1,5 @@
 """How many rounds an epoch needs."""
 
-import math
 from collections.abc import Callable
 from statistics import median
 
@@ -38,11 +37,6 @@ def rounds_to_agree(network: Network, effective: Network, values: Array, leading
         "Set --rounds to run it all the same, try a smaller --budget or other --weights, "
         "or use --design relay, whose rounds do not depend on the network."
     )
-
-
-def relay_rounds(pace: float) -> int:
-    """The rounds for a state that moves by the share `pace` of the way to the result each round."""
-    return math.ceil(math.log(_TOLERANCE) / math.log(max(1 - pace, _TOLERANCE))) if pace > 1e-9 else 2**40
 
 
 def slow_draw_note(network: Network, effective: Network, draw: Callable[[int], Network] | None) -> str | None:
