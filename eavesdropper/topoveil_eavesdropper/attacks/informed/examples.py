@@ -1,0 +1,96 @@
+"""Makes the attacker's training data: networks of its own, and what the design would show of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.random import Generator
+
+from topoveil.model.network import Array
+from topoveil_eavesdropper.attacks.informed.batches import Graphs, transposed
+from topoveil_eavesdropper.attacks.informed.features import View
+from topoveil_eavesdropper.attacks.informed.hiding import StandIn, most_faithful, stand_ins
+from topoveil_eavesdropper.attacks.informed.networks import (
+    random_fields,
+    random_graphs,
+    weighted,
+    with_self_loops,
+)
+
+# Runs the design on a matrix W, with a seed. It returns W + K and the messages that this took, or None.
+Simulator: TypeAlias = Callable[[Array, int], tuple[Array, float] | None]
+_MESSAGES_PER_NODE, _MAX_MESSAGES = 5000, 300_000  # to simulate, over all of the attacker's networks
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """What the attacker knows besides the kept graph.
+
+    Attributes:
+        known_share: The share of the links that it has seen.
+        rules: The rules that W's weights may follow.
+        simulate: The design, if it can be run.
+    """
+
+    known_share: float
+    rules: tuple[int, ...]
+    simulate: Simulator | None
+
+
+def examples_like(seen: View, knowledge: Knowledge, rng: Generator) -> tuple[Graphs, View]:
+    """Return networks whose kept graphs resemble the one seen, and what an attacker would see of them."""
+    n, two_way = seen.kept.shape[1], seen.two_way
+    known = (seen.links if two_way else seen.kept).sum() / len(seen.kept)
+    edges = int(np.clip(round(known / knowledge.known_share), n, n * (n - 1)))
+    graphs = random_graphs(rng, int(np.clip(900_000 // n**2, 48, 224)), n, edges, two_way)
+    W, kept = weighted(rng, graphs, knowledge.rules), np.empty_like(graphs)
+    candidates, messages_per_edge = _probe(seen, knowledge, rng)
+    for place, stand_in in enumerate(candidates):
+        part = slice(place, None, len(candidates))
+        kept[part] = stand_in(rng, (W * graphs)[part], max(int(seen.kept.sum()) // len(seen.kept), 1))
+    profiles, target = View(kept, two_way).profile, replace(seen, weights=None).profile.mean(axis=0)
+    unlike = np.square((profiles - target) / (profiles.std(axis=0) + 0.02)).sum(axis=1)
+    alike = unlike.argsort()[: len(graphs) // 2]
+    graphs, W, kept, weights = graphs[alike], W[alike], kept[alike], None
+    affordable = messages_per_edge * graphs.sum() <= min(_MESSAGES_PER_NODE * n, _MAX_MESSAGES)
+    runs = (
+        [knowledge.simulate(each, seed) for seed, each in enumerate(W)]
+        if knowledge.simulate and affordable
+        else []
+    )
+    if served := [place for place, run in enumerate(runs) if run]:
+        graphs, W, weights = graphs[served], W[served], np.array([run[0] for run in runs if run])
+        kept = (weights != 0) & graphs
+    elif seen.weights is not None and _follow_a_rule(seen.weights[seen.kept]):
+        weights = with_self_loops(W * kept)
+    return graphs, View(kept, two_way, weights, None if seen.pi is None else _shares(W))
+
+
+def _probe(seen: View, knowledge: Knowledge, rng: Generator) -> tuple[list[StandIn], float]:
+    """The stand-ins to use, and about how many messages the design itself takes for each edge."""
+    n = seen.kept.shape[1]
+    if seen.two_way:
+        candidates = stand_ins(np.array_equal(seen.kept, transposed(seen.kept)))
+    else:
+        candidates = stand_ins(False)
+    size = 14 if n < 16 else 24
+    graphs = random_fields(rng, 2, size, 6 * size, seen.two_way)
+    probes, messages = [], 0.0
+    for seed, W in enumerate(weighted(rng, graphs, knowledge.rules)):
+        if not knowledge.simulate or not (run := knowledge.simulate(W, seed)):
+            return candidates, np.inf
+        probes.append((W * graphs[seed], (run[0] != 0) & graphs[seed]))
+        messages += run[1]
+    return [most_faithful(rng, candidates, probes)], messages / graphs.sum() * max(n / size, 1)
+
+
+def _follow_a_rule(weights: Array) -> bool:
+    """Metropolis and equal weights are 1 over a whole number, so such weights were left as they were."""
+    return bool(weights.min(initial=1) > 1e-6 and np.allclose(1 / weights, np.round(1 / weights), 1e-9))
+
+
+def _shares(W: Array) -> Array:
+    """Each matrix's stationary vector, scaled to a mean of 1."""
+    n = W.shape[1]
+    return np.asarray(np.linalg.solve(np.eye(n) - transposed(W) + 1 / n, np.ones((len(W), n, 1)))[:, :, 0])
