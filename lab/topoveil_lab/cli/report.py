@@ -9,7 +9,8 @@ from topoveil_lab.cli.run_options import add_plugin_option
 
 EXAMPLES = """It reads the folder's CSV files and the facts in its summary.json, runs the attacks
 again, and replaces the scores in summary.json and report.html.
-The CSV files are never changed.
+The CSV files are never changed. For a run that was killed, it first writes them from
+what was recorded.
 
 examples:
   topoveil report runs/20260114-093012
@@ -26,11 +27,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from topoveil.wording import say
     from topoveil_lab.report.write_results import result_text, write_report
-    from topoveil_lab.results.run_folder import write_summary
+    from topoveil_lab.results.run_folder import SUMMARY, write_record, write_summary
     from topoveil_lab.results.saved_runs import read_run
 
     load_plugins(args.plugins)
     run = read_run(args.folder)
+    if not (
+        args.folder / SUMMARY
+    ).exists():  # the run was killed. Its recording stays, for a recorder to resume
+        write_record(args.folder, run)
     summary = run.summary()
     write_summary(args.folder, summary)
     write_report(args.folder, run, summary, run.audit)

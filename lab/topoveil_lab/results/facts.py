@@ -32,6 +32,11 @@ class LossFacts(TypedDict):
     """What became of a run that went on without some nodes."""
 
     survivors: Count
+    fell_apart: bool
+    parts: Count
+    value_moved: float  # the most, from the whole network's value
+    disagreement: float
+    partial_epochs: NotRequired[list[Count]]  # under `heal`: those in which some node took no part
     text: str
 
 

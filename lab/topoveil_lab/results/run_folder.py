@@ -20,6 +20,7 @@ from topoveil_lab.audit.record import Record
 from topoveil_lab.planning.plan import Plan
 from topoveil_lab.results.facts import MAX_DENSE_NODES
 from topoveil_lab.results.runs import Run, planned_facts
+from topoveil_recorder.store import StoreReader
 
 VALUES = "initial_values.csv"  # only where the values came from Python, and so have no file of their own
 SUMMARY, REPORT = "summary.json", "report.html"
@@ -162,7 +163,11 @@ def _never_began(folder: Path) -> bool:
     """Whether a recording was prepared, and the run then failed to start."""
     if not (folder / START).exists() or (folder / SUMMARY).exists():
         return False
-    return not any(path.is_file() and path != folder / START for path in (folder / RECORDING).iterdir())
+    store = StoreReader(folder / RECORDING)
+    with contextlib.suppress(InputError):
+        store.refresh()
+        return not store.recorder or not (store.recorder.count or store.recorder.designs)
+    return False
 
 
 def _new_folder() -> Path:

@@ -22,7 +22,6 @@ from topoveil_lab.planning.plan import Plan
 from topoveil_lab.results.facts import (
     FaultFacts,
     LiveFacts,
-    LossFacts,
     RunFacts,
     StallAttackFacts,
     format_for,
@@ -103,6 +102,9 @@ def perform(plan: Plan, progress: Progress | None = None, inputs: Sequence[str] 
 def run_of(plan: Plan, outcome: Outcome, inputs: Sequence[str] = ()) -> Run:
     """Put a runtime's outcome together, and run the stall attack, which needs the plan."""
     recorder, overheard, error = outcome.recorder, outcome.overheard, outcome.error
+    if added := outcome.added_faults:
+        specs = (*plan.options.faults, *(fault.spec for fault in added))
+        plan = replace(plan, faults=(*plan.faults, *added), options=replace(plan.options, faults=specs))
     facts = planned_facts(plan, inputs)
     effective, states = add_recorded(facts, plan.network, recorder)
     tallies = recorder.tallies() + overheard.tally
@@ -117,7 +119,7 @@ def run_of(plan: Plan, outcome: Outcome, inputs: Sequence[str] = ()) -> Run:
         error = error or Interrupted()
     record = record_of(facts, plan.network, effective, states, overheard.observed, overheard.arrivals)
     if facts["designed"] and not outcome.error:
-        facts["loss"] = cast(LossFacts | None, loss_facts(plan, record, recorder))
+        facts["loss"] = loss_facts(plan, record, recorder)
     facts["status"], facts["error"] = ("failed", str(error)) if error else ("done", None)
     return Run(record, facts, overheard.arrivals, error)
 
@@ -163,12 +165,18 @@ def add_recorded(facts: RunFacts, network: Network, recorder: Recorder) -> tuple
     """Update `facts` with what the recorder knows. Return W + K (W if set-up did not end) and the states."""
     reports = [recorder.designs[node] for node in sorted(recorder.designs)]
     root = reports[0].root if reports else None
-    facts["designed"] = len(reports) == network.n
+    rows = [report.row for report in reports]
+    if facts.get("pace") and (
+        recorder.count or len(rows) == network.n
+    ):  # a node may have been absent throughout
+        rows = [{node: 1.0} for node in range(network.n)]
+        facts["tree"] = [recorder.parents.get(node, -1) for node in range(network.n)]
+    facts["designed"] = len(rows) == network.n
     facts["root"] = None if root is None else network.names[root]
     facts["setup_rounds"] = max((report.setup_rounds for report in reports), default=0)
     facts["rounds_per_second"] = recorder.rounds_per_second
     facts["lost"] = [_name(network, party) for party in sorted(lost_parties(recorder))]
-    effective = Network.from_rows(network.names, [r.row for r in reports]) if facts["designed"] else network
+    effective = Network.from_rows(network.names, rows) if facts["designed"] else network
     return effective, Trace.from_steps(network.names, recorder.states, facts["rounds"], facts["components"])
 
 

@@ -22,7 +22,8 @@ from topoveil.model.trace import Trace
 from topoveil.wording import counted, listed
 from topoveil_eavesdropper.attacks import registry
 from topoveil_lab.results.facts import FORMAT, LATEST_FORMAT, RunFacts
-from topoveil_lab.results.run_folder import SUMMARY, VALUES
+from topoveil_lab.results.killed_runs import read_killed_run
+from topoveil_lab.results.run_folder import START, SUMMARY, VALUES
 from topoveil_lab.results.runs import Run, record_of
 
 _log = logging.getLogger(__name__)
@@ -32,9 +33,13 @@ _CURE = "Restore it from a copy, or repeat the run."
 def read_run(folder: Path) -> Run:
     """Open a run folder of any format so far. It needs none of the plug-ins that the run used.
 
+    The folder of a run that was killed gives what had been recorded.
+
     Raises:
         InputError: It is no run folder, or a file in it is missing, cut or at odds with the others.
     """
+    if not (folder / SUMMARY).exists() and (folder / START).exists():
+        return read_killed_run(folder, *read_start(folder))
     facts = _read_facts(folder / SUMMARY)
     names, observed = tuple(facts["nodes"]), tuple(facts["observed"])
     network = _read_network(folder / "weights.csv", names)
@@ -49,6 +54,12 @@ def read_run(folder: Path) -> Run:
             "The new scores lack the attacks %s. Load their plug-in to include them.", listed(missing)
         )
     return Run(record, facts, arrivals, initial_values=_initial_values(folder, states, facts))
+
+
+def read_start(folder: Path) -> tuple[Network, RunFacts]:
+    """Return the network and the facts that `begin_recording` stored."""
+    facts = _read_facts(folder / START)
+    return _read_network(folder / "weights.csv", tuple(facts["nodes"])), facts
 
 
 def _read_facts(path: Path) -> RunFacts:
@@ -154,7 +165,12 @@ def _read_states(
             f"{path} has {counted(sum(lengths), 'row')} of states, and the run had "
             f"{counted(facts['epochs'], 'epoch')} of {stride:,}. {_CURE}"
         )
-    if whole and not facts["lost"] and any(np.isnan(epoch).any() for epoch in trace.epochs):
+    if (
+        whole
+        and not facts["lost"]
+        and not facts.get("pace")
+        and any(np.isnan(epoch).any() for epoch in trace.epochs)
+    ):
         raise InputError(f"{path} lacks some states, though the run recorded them all. {_CURE}")
     return trace
 
