@@ -22,8 +22,10 @@ lint: .venv/ready
 docs: .venv/ready
 	$(BIN)/mkdocs build --strict
 
-# The quick tests, with the lowest declared version of each dependency, and with the newest Python. Needs micromamba.
+# The tutorial from a new installation. Then the quick tests with the lowest declared version of each dependency,
+# and with the newest Python, which needs micromamba.
 test-versions: .venv/ready
+	$(BIN)/pytest -m install tests/docs
 	rm -rf .venv/lowest .venv/newest
 	$(BIN)/uv venv --quiet --python $(BIN)/python .venv/lowest
 	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct --editable '.[test]'

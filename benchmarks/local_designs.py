@@ -1,4 +1,4 @@
-"""What the nodes' own designs hide and cost, in memory: the figures of docs/concepts/method.md.
+"""What the nodes' own designs hide and cost, in memory: the figures of docs/concepts/node-designs.md.
 
 python -m benchmarks.local_designs [--design NAME ...] [--budget TAU ...] [--seeds N] [NETWORK ...]
 
@@ -47,7 +47,7 @@ def main() -> None:
     parser.add_argument("--budget", action="append", type=float)
     parser.add_argument("--seeds", type=int, default=5)
     options = parser.parse_args()
-    print("| Network | Design | Budget | Hidden | Slowdown (worst) | Error in pi | Rounds | Messages |")
+    print("| Network | Design | Budget | Dropped | Slowdown (worst) | Error in pi | Rounds | Messages |")
     for source in options.networks:
         for design in options.design or ["balanced"]:
             for budget in options.budget or [1.0]:
