@@ -1,8 +1,9 @@
 """The nodes estimate a network's spectral gap, and find its slow modes, without anyone knowing the network.
 
 They filter random vectors with a Chebyshev polynomial of the matrix, which amplifies the modes whose gap is
-below a threshold g in about ``1 / sqrt(g)`` exchanges. The vectors' Rayleigh quotients then bound the gap
-from above. A matrix that is not reversible is replaced by the mean of itself and its time reversal.
+below a threshold g in about ``1 / sqrt(g)`` exchanges. One of the fourth kind also damps the fastest modes,
+which would inflate the vectors' Rayleigh quotients. Those quotients bound the gap from above.
+A matrix that is not reversible is replaced by the mean of itself and its time reversal.
 """
 
 import math
@@ -70,11 +71,11 @@ class GapEstimator:
     def _filter(self, flows: Row, x: Numbers, threshold: float) -> Steps[Numbers]:
         """Amplify the modes whose eigenvalue of the Laplacian is below `threshold`, and no others."""
         low = min(max(threshold, _MIN_THRESHOLD), 1.0)
-        before = x
-        for degree in range(math.ceil(_DEGREE / math.sqrt(low))):
+        before = tuple(-v for v in x)  # this start gives the polynomials of the fourth kind
+        for _ in range(math.ceil(_DEGREE / math.sqrt(low))):
             pulls = yield from self._laplacian(flows, x)
             moved = [((2 + low) * v - 2 * pull) / (2 - low) for v, pull in zip(x, pulls, strict=True)]
-            before, x = x, tuple(2 * m - b if degree else m for m, b in zip(moved, before, strict=True))
+            before, x = x, tuple(2 * m - b for m, b in zip(moved, before, strict=True))
         return x
 
     def _measure(self, flows: Row, x: Numbers) -> Steps[SlowModes]:
