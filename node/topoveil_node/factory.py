@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from topoveil_node.config import NodeSettings
+from topoveil_node.relay.node import RelayNode
 from topoveil_node.state_machine.node import Node
 
 
-def make_node(settings: NodeSettings, journal: Sequence[bytes] = (), life: int = 0) -> Node:
+def make_node(settings: NodeSettings, journal: Sequence[bytes] = (), life: int = 0) -> Node | RelayNode:
     """Return a node's state machine.
 
     Args:
@@ -14,4 +15,4 @@ def make_node(settings: NodeSettings, journal: Sequence[bytes] = (), life: int =
         journal: The records of its earlier incarnations.
         life: Its incarnation: a number that no earlier start had.
     """
-    return Node(settings, journal, life)
+    return (RelayNode if settings.spec().relayed else Node)(settings, journal, life)

@@ -6,6 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from tests.faults.runs import plan_of
+from tests.faults.torn_writes import TearingSimulation
 from topoveil.errors import InputError
 from topoveil.protocol.messages import State
 from topoveil_lab.planning import parties
@@ -110,8 +111,7 @@ def test_a_node_comes_back_from_a_crash_in_any_write(design, on_loss):
     for plan in plans:
         calm, write = sim.execute(plan).recorder.states, 0
         while True:
-            simulation = sim.Simulation(plan)
-            simulation.tears = {node: [write] for node in range(3)}
+            simulation = TearingSimulation(plan, {node: [write] for node in range(3)})
             outcome = simulation.run()
             assert outcome.error is None and outcome.recorder.states == calm
             if not simulation.torn:

@@ -42,6 +42,16 @@ class Averaging:
             links[sender].states = Inbox(2 * state_window(settings.bound), step - bool(step % self._stride))
 
     @property
+    def epoch(self) -> int:
+        """The epoch of the next state."""
+        return self.step // self._stride
+
+    @property
+    def updates(self) -> int:
+        """How many rounds it has averaged, over all epochs."""
+        return self.step - self.epochs_begun
+
+    @property
     def epochs_begun(self) -> int:
         """In how many epochs it has published round 0."""
         return -(-self.step // self._stride)

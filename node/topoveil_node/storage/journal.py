@@ -22,7 +22,7 @@ FORMAT = 1
 _TITLE = b"topoveil journal "
 _HEADER = re.compile(_TITLE + rb"\d+ [0-9a-f]+\n")
 _COMPACT_BYTES = 64 * 1024
-_log = logging.getLogger(__name__)
+_log = logging.getLogger("topoveil.node")
 
 
 class Journal:
