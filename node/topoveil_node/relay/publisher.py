@@ -7,6 +7,8 @@ random delay of less than a round. When the result reached this node plays no pa
 import math
 from collections.abc import Sequence
 
+import msgspec
+
 from topoveil.protocol.fields import Value, as_value
 from topoveil.protocol.links import CONTROL_WINDOW, Link, state_window
 from topoveil.protocol.messages import RELEASED, Ack, Control, Gone, Nack, Retransmit, State, batch_size
@@ -30,8 +32,12 @@ class Publisher(SupervisedNode):
 
     def __init__(self, settings: NodeSettings, journal: Sequence[bytes] = (), life: int = 0) -> None:
         super().__init__(settings, life)
-        self.resumed = bool(journal)
-        self.state = snapshot.decode(journal[-1]) if journal else Snapshot()
+        self.resumed, self.state = False, Snapshot()
+        try:
+            if journal:
+                self.resumed, self.state = True, snapshot.decode(journal[-1])
+        except msgspec.DecodeError:
+            self.warnings.append("cannot read its journal, which another version wrote, and joins afresh.")
         self.recorder = self.links.get(RECORDER)
         self.unsaved = False
         self.clock_tolerance = settings.timeout / 4  # beyond this, the clocks are not used
