@@ -84,7 +84,7 @@ def test_the_pace_alone_sets_the_rounds_and_they_suffice(pace):
 
 
 def times_after_the_first(shape, clocks):
-    """When each state was published by its node's clock, from the first of its epoch: (node, epoch, round)."""
+    """Each state's time by its own clock, from the first of its epoch, by node, epoch and round."""
     sensors = SensorNetwork(load_network(shape), clocks=clocks)
     for _ in range(5):
         sensors.agree()

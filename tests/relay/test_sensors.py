@@ -1,4 +1,4 @@
-"""`heal` as an engineer meets it: a deployment for hosts, its own Mosquitto, and a process for each sensor."""
+"""`heal` as an engineer meets it: a deployment for hosts, its own Mosquitto, and a process a sensor."""
 
 import json
 import os
