@@ -31,17 +31,17 @@ def _coordinate(args: argparse.Namespace) -> None:
     settings = config.settings
     kept = load_or_design(settings, args.config.parent / config.journal)
     say(f"the {settings.design} design is made and verified; handing out {len(kept.rows)} rows")
-    handout = RowDistributor(settings.names, kept.rows, settings.timeout)
-    run_loop(_hand_out(handout, config, args.health_file))
+    distributor = RowDistributor(settings.names, kept.rows, settings.timeout)
+    run_loop(_distribute(distributor, config, args.health_file))
     say(
         "every node has its row, and the run no longer needs the coordinator"
-        if handout.complete
+        if distributor.complete
         else "stopped"
     )
 
 
-async def _hand_out(handout: RowDistributor, config: Config, health_file: Path | None) -> None:
-    driver = Driver(handout, config, handout.timeout)
+async def _distribute(distributor: RowDistributor, config: Config, health_file: Path | None) -> None:
+    driver = Driver(distributor, config, distributor.timeout)
     on_termination(driver.stop)
     report_health(health_file, [driver])
     await driver.run()

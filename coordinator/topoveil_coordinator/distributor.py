@@ -1,7 +1,7 @@
 """Hands each node its row of W + K, then lets them all start. It does no I/O.
 
-A node's receipt for its row says that it checked it and will keep it. No node is told to go before all have
-given theirs. The same rows give the same messages, so a restarted coordinator simply begins again.
+A node acknowledges its row once it has checked and stored it. No node is told to start before all have done
+so. The same rows give the same messages, so a restarted coordinator simply begins again.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,6 +15,8 @@ _ROW, _GO = 1, 2  # how many messages a node has taken after each
 
 
 class RowDistributor(ReliableEndpoint):
+    """The coordinator's state machine. It fails if a node stays silent for `timeout` before the start."""
+
     def __init__(self, names: Sequence[str], rows: Sequence[Mapping[int, float]], timeout: float) -> None:
         super().__init__(COORDINATOR, timeout, nodes=len(rows))
         self._names = names

@@ -7,6 +7,10 @@ from tests.designs.networks import AWKWARD, designed, hidden_share, metropolis, 
 from tests.support import random_digraph
 from topoveil.files.networks import load_network
 from topoveil.model.spectra import convergence_rate, rounds_to_converge, slowdown, stationary
+from topoveil.protocol.messages import Control
+from topoveil_lab.options import Options
+from topoveil_lab.planning.plan import expected_design, make_plan
+from topoveil_lab.runtimes.sim import Simulation
 
 FIELD = load_network("geometric:30,radius=0.33,seed=1")
 
@@ -66,3 +70,25 @@ def test_no_feedback_hides_more_than_all_links_but_a_spanning_tree(design):
         network = metropolis(nx.connected_watts_strogatz_graph(10, 4, 0.4, seed=seed))
         P = designed(design, network, budget=2, seed=seed)
         assert np.count_nonzero(np.triu(P + P.T, 1)) >= network.n - 1
+
+
+@pytest.mark.parametrize("spec", ["geometric:14,seed=2", "directed:8"])
+def test_no_set_up_message_crosses_a_hidden_link_once_states_flow(spec):
+    plan = make_plan(load_network(spec), Options(design="skeleton", runtime="sim", seed=1))
+    simulation, sent = Simulation(plan), []
+    simulation.tap = lambda *message: sent.append(message)
+    assert simulation.run().error is None
+    kept = {frozenset(edge) for edge in expected_design(plan).edges}
+    hidden = {frozenset(edge) for edge in plan.network.edges} - kept
+    on_hidden = [
+        k for k, (*ends, message) in enumerate(sent) if frozenset(ends) in hidden and type(message) is Control
+    ]
+    assert max(on_hidden) < next(k for k, (_, addressee, _) in enumerate(sent) if addressee is None)
+
+
+@pytest.mark.parametrize(
+    ("design", "seed", "slow"), [("balanced", 3, True), ("balanced", 1, False), ("skeleton", 3, False)]
+)
+def test_a_slow_draw_is_announced_before_the_run(design, seed, slow):
+    notes = make_plan(load_network("ring:5"), Options(design=design, seed=seed)).notes
+    assert any("slow" in note for note in notes) == slow

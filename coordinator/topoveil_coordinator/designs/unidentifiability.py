@@ -1,4 +1,4 @@
-"""`unobservable` and `rank-deficient`: the paper's two ways to hold the watcher's Hankel matrix below rank n.
+"""`unobservable` and `rank-deficient`: the paper's two ways to hold the observed Hankel matrix below rank n.
 
 Both make chosen vectors eigenvectors of P. One that vanishes on the observed nodes is never seen. Of d that
 share an eigenvalue, one run excites a single combination, so d - 1 dimensions are missing even with all nodes
@@ -54,8 +54,8 @@ def unobservable(problem: Problem) -> Proposal:
             "unobserved nodes with listeners in common, and other paths around them. Observe fewer or other "
             f"nodes, raise --max-slowdown, or use {_OTHERS}."
         )
-    plan, facts = _finish(problem, found, SpectrumView(problem, observed), hidden=len(found[1].modes))
-    return Proposal(plan.P, facts | {"theorem_applies": applies}, unobservable=len(plan.modes))
+    candidate, facts = _finish(problem, found, SpectrumView(problem, observed), hidden=len(found[1].modes))
+    return Proposal(candidate.P, facts | {"theorem_applies": applies}, unobservable=len(candidate.modes))
 
 
 def rank_deficient(problem: Problem) -> Proposal:
@@ -75,8 +75,8 @@ def rank_deficient(problem: Problem) -> Proposal:
                 return
         for shifted in (False, True):
             tries = [search.add_pairs(search.start, shifted) for _ in range(_RESTARTS)]
-            yield from ((_PAIRS, plan) for plan in tries)
-            if any(len(plan.modes) >= 2 for plan in tries):
+            yield from ((_PAIRS, candidate) for candidate in tries)
+            if any(len(candidate.modes) >= 2 for candidate in tries):
                 return
 
     found = _best(problem, everyone, 2, plans, ())
@@ -88,9 +88,9 @@ def rank_deficient(problem: Problem) -> Proposal:
             f"other paths around them. Raise --max-slowdown, or use {_OTHERS}."
         )
     copies = len(found[1].modes)
-    plan, facts = _finish(problem, found, SpectrumView(problem, range(problem.n)), hidden=copies - 1)
-    repeated = (plan.family.shift(plan.u), copies)
-    return Proposal(plan.P, facts | {"theorem_applies": bool(sets)}, repeated=repeated)
+    candidate, facts = _finish(problem, found, SpectrumView(problem, range(problem.n)), hidden=copies - 1)
+    repeated = (candidate.family.shift(candidate.u), copies)
+    return Proposal(candidate.P, facts | {"theorem_applies": bool(sets)}, repeated=repeated)
 
 
 def _check_unobservable(problem: Problem, unseen: Mask) -> None:
@@ -115,11 +115,11 @@ def _share_a_listener(problem: Problem, nodes: Mask) -> bool:
 
 
 def _most_of(search: Search, V: Array, least: int, shifted: bool) -> Candidate | None:
-    """A plan that hides all of V's columns, or failing that all but one, half, or the least that will do."""
+    """A candidate that hides all of V's columns, or failing that all but one, half, or the least that will do."""
     most = V.shape[1]
     for count in sorted({most, most - 1, most // 2, least}, reverse=True):
-        if least <= count <= most and (plan := search.impose(search.start, V[:, :count], shifted)):
-            return plan
+        if least <= count <= most and (candidate := search.impose(search.start, V[:, :count], shifted)):
+            return candidate
     return None
 
 
@@ -130,15 +130,15 @@ def _best(
     plans: Callable[[Search], Iterator[Found]],
     observed: tuple[int, ...],
 ) -> Found | None:
-    """The plan that hides the most at the wanted pace. Failing that, one that hides `least`, more slowly."""
+    """The candidate that hides the most at the wanted pace. Failing that, one that hides `least`, more slowly."""
     for limit, enough in _paces(problem, least):
         search = Search(problem, nodes, limit, enough)
         best = max(plans(search), key=lambda found: len(found[1].modes))
         if len(best[1].modes) >= least:
             return best
         for V in eigenspaces(problem.W, observed, least)[:_RESTARTS]:
-            if plan := _most_of(search, V, least, shifted=True):
-                return _EIGENSPACE, plan
+            if candidate := _most_of(search, V, least, shifted=True):
+                return _EIGENSPACE, candidate
     return None
 
 
@@ -147,16 +147,16 @@ def _paces(problem: Problem, least: int) -> list[tuple[float, int]]:
 
 
 def _finish(
-    problem: Problem, found: Found, watcher: SpectrumView, hidden: int
+    problem: Problem, found: Found, view: SpectrumView, hidden: int
 ) -> tuple[Candidate, dict[str, Any]]:
-    method, plan = found
-    u, needed = tune(plan.family, plan.u, problem.wanted_rounds, stages=8)
-    plan = watcher.disguise(Candidate(plan.family, u), max(0.999 * problem.wanted_rounds, needed))
-    return plan, {
+    method, candidate = found
+    u, needed = tune(candidate.family, candidate.u, problem.wanted_rounds, stages=8)
+    candidate = view.disguise(Candidate(candidate.family, u), max(0.999 * problem.wanted_rounds, needed))
+    return candidate, {
         "method": method,
         "hidden_dimensions": hidden,
         "rank_at_most": problem.n - hidden,
-        "null_vectors": plan.modes.null.shape[1],
-        "shifted_vectors": plan.modes.shifted.shape[1],
-        **watcher.facts(plan),
+        "null_vectors": candidate.modes.null.shape[1],
+        "shifted_vectors": candidate.modes.shifted.shape[1],
+        **view.facts(candidate),
     }

@@ -1,4 +1,4 @@
-"""Spend the freedom that the hidden vectors leave, and measure what the watcher still gets."""
+"""Which eigenvalues of W still show, and a choice of weights that moves the visible ones away from them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -19,7 +19,7 @@ _HANKEL_RANKS = 24  # past this, one run's faintest mode is lost in rounding wha
 
 
 class SpectrumView:
-    """What one sees of a plan, from `observed` nodes. With all of them, a repeated eigenvalue shows once."""
+    """What one sees of a candidate from `observed` nodes. With all of them, a repeated eigenvalue shows once."""
 
     def __init__(self, problem: Problem, observed: Sequence[int]) -> None:
         self.problem, self.observed = problem, list(observed)
@@ -35,7 +35,7 @@ class SpectrumView:
         )
 
     def disguise(self, plan: Candidate, limit: float) -> Candidate:
-        """The best of some random members of the plan's family that converge within `limit` rounds."""
+        """The best of some random members of the feasible set that converge within `limit` rounds."""
         family, drawn = plan.family, [plan]
         for spread in (1.5, 1.0, 0.5) * (4 if family.size <= 400 else 1):
             u = family.project(plan.u * np.exp(self.problem.rng.uniform(-spread, spread, family.size)))
@@ -61,7 +61,7 @@ class SpectrumView:
         return float(np.log(gaps + 1e-9).sum() + 2 * np.log(moved + 1e-300) + np.log(faintest + 1e-14))
 
     def _faintest_mode(self, P: Array, rank: int) -> float:
-        """The last singular value of the watcher's block Hankel matrix that should be above zero."""
+        """The last singular value of the eavesdropper's block Hankel matrix that should be above zero."""
         if rank > _HANKEL_RANKS:
             return 1.0
         states = [self.x0]

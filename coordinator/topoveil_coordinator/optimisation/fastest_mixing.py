@@ -1,4 +1,4 @@
-"""Tune the weights of a family for fast mixing, without leaving the family.
+"""Tune the weights for fast mixing, without leaving their feasible set.
 
 The second largest eigenvalue modulus is neither smooth nor convex in a directed graph's weights. So the cost
 is ``log |B^k|`` in the Frobenius norm, with B the part of P that is left when the consensus is taken out and

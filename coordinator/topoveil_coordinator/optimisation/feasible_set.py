@@ -125,7 +125,7 @@ class FeasibleSet:
         return None
 
     def widest(self, typical: Array) -> Mask | None:
-        """The entries that a member can hold at a useful size, or None if the family is empty.
+        """The entries that a member can hold at a useful size, or None if the set is empty.
 
         This is the paper's linear program, made to count positive entries. With ``u = typical (t + r) / s``,
         it maximises the sum of t over ``0 <= t <= 1``, ``r >= 0`` and ``1 <= s <= 1000``.

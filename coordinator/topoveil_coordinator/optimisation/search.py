@@ -4,7 +4,7 @@ The candidates are ``v = pi_b e_a - pi_a e_b`` for pairs of nodes. ``P v = 0`` s
 and b only through their pi-weighted mean, so the links that bring one without the other are dropped. ``P v =
 shift * v`` lets a and b also keep a share of their own value, which sparse graphs often need.
 
-A plan always converges within the limit. Effort is counted in linear programs, never in seconds, so a seed
+A candidate always converges within the limit. Effort is counted in linear programs, never in seconds, so a seed
 gives the same design on a busy machine.
 """
 
@@ -46,7 +46,7 @@ class Search:
         self.programs = min(24 + problem.n, 12 + 90_000 // problem.family.size)
 
     def impose(self, plan: Candidate, V: Array, shifted: bool) -> Candidate | None:
-        """The plan with the columns of V as further eigenvectors, if they fit."""
+        """The candidate with the columns of V as further eigenvectors, if they fit."""
         pi = self.problem.pi
         V = V - np.abs(V) * (pi @ V) / (pi @ np.abs(V))  # a computed eigenvector meets pi' v = 0 too loosely
         modes = plan.modes.plus(V, shifted)

@@ -50,7 +50,7 @@ class Plan:
     observed: tuple[int, ...]
     hops: int
     faults: tuple[Fault, ...]
-    weather: MessageFaults | None
+    weather: MessageFaults | None  # drops, duplicates and delays; stored files use this name
     notes: tuple[str, ...]  # for the user
     rounds: int = 0
     central: service.KeptDesign | None = None

@@ -10,6 +10,8 @@ from topoveil_node.designs.program import Design, Exchange, NodeContext, Numbers
 
 @dataclass(frozen=True)
 class DryRun:
+    """Each node's result, and what set-up cost."""
+
     designs: list[Design]
     rounds: int  # the longest chain of messages in which each waited for the one before
     messages: int

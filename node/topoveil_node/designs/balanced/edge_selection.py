@@ -81,7 +81,7 @@ def _routes(local: NodeContext, is_hub: bool, kept: set[int], descents: dict[int
 
 
 def _claim(local: NodeContext, pi: float, choice: _Choice) -> Steps[None]:
-    """Secure listeners for this node's flow: first those that keep it anyway, then others, cheapest first."""
+    """Make enough listeners keep this node to carry its flow. Those that lose least by it are asked first."""
     unit = pi * min(max(2 - local.budget, 0.5), 1) * (1 + 0.01 * local.secret.uniform("cover"))
     claims: set[int] = set()
     for covers in ((COVER, 0, 0), (COVER, COVER, MIN_COVER)):

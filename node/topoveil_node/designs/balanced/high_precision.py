@@ -1,4 +1,4 @@
-"""Set-up steps that trade decimal numbers of many digits, each packed exactly into a few floats.
+"""Set-up steps that exchange decimal numbers of many digits, each packed exactly into a few floats.
 
 Where a network has a bottleneck that carries a share s of the flow, an error of e in a sum of flows moves pi
 by e / s. So sums of flows are taken with digits to spare. Decimal arithmetic is the same on every machine.
@@ -39,7 +39,7 @@ def with_digits(digits: int, steps: DecimalSteps[T]) -> Steps[T]:
     while True:
         with localcontext(context):
             try:
-                trade = (
+                exchange = (
                     next(steps)
                     if heard is None
                     else steps.send({peer: _unpack(numbers, limbs) for peer, numbers in heard.items()})
@@ -47,8 +47,8 @@ def with_digits(digits: int, steps: DecimalSteps[T]) -> Steps[T]:
             except StopIteration as end:
                 result: T = end.value
                 return result
-            send = {peer: _pack(values, limbs, digits) for peer, values in trade.send.items()}
-        heard = yield Exchange(trade.kind, send, trade.hear, trade.size * (limbs + 1))
+            send = {peer: _pack(values, limbs, digits) for peer, values in exchange.send.items()}
+        heard = yield Exchange(exchange.kind, send, exchange.hear, exchange.size * (limbs + 1))
 
 
 def _pack(values: Decimals, limbs: int, digits: int) -> Numbers:

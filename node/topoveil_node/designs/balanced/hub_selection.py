@@ -13,13 +13,15 @@ _MIN_PI = Decimal("1e-250")  # a smaller share is raised to this, so that floats
 
 @dataclass(frozen=True)
 class Hub:
+    """What a node knows once the hub is chosen."""
+
     pi: float  # this node's, where the hub's is 1
     is_hub: bool
     decades: int  # how many powers of ten pi spans
 
 
 def select_hub(local: NodeContext, tree: Tree, x: Decimal) -> DecimalSteps[Hub]:
-    """`x` is this node's pi on any common scale. Among equals the beacon picks the hub, not rounding."""
+    """`x` is this node's pi on any common scale. Among equals the bid picks the hub, not rounding."""
 
     def fold(*parts: Decimals) -> Decimals:
         return *max(parts)[:3], min(part[3] for part in parts)

@@ -1,7 +1,8 @@
 """Two trees on the given edges: one out of the hub and one into it. Together they are strongly connected.
 
-Each is grown by a wave that crosses an edge in a round, plus that edge's delay. A link falls silent once no
-wave has any use for it, so the search needs no bound on the distances and no node runs ahead of another.
+Each is a tree of shortest paths, found by flooding from the hub: the flood (a "wave" on the wire) takes one
+round to cross an edge, plus that edge's delay. Two neighbours stop exchanging messages once either is
+reached, so the search needs no bound on the distances, and no node runs ahead of another.
 """
 
 import math

@@ -37,6 +37,6 @@ def near_balance(local: NodeContext, pi: float) -> Steps[tuple[Row, Row]]:
 
 
 def _factor(exact: float, overshoot: bool) -> float:
-    """Going too far, to the power 1.75, spreads a correction across a wide network in fewer sweeps."""
+    """Over-relaxation, to the power 1.75, spreads a correction across a large network in fewer sweeps."""
     root = math.sqrt(min(max(exact, 0.5), 2.0)) if overshoot else 1.0
     return exact * root * math.sqrt(root)
