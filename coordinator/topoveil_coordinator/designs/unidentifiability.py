@@ -115,7 +115,7 @@ def _share_a_listener(problem: Problem, nodes: Mask) -> bool:
 
 
 def _most_of(search: Search, V: Array, least: int, shifted: bool) -> Candidate | None:
-    """A candidate that hides all of V's columns, or failing that all but one, half, or the least that will do."""
+    """A candidate that hides all columns of V, or else all but one, half, or the least that will do."""
     most = V.shape[1]
     for count in sorted({most, most - 1, most // 2, least}, reverse=True):
         if least <= count <= most and (candidate := search.impose(search.start, V[:, :count], shifted)):
@@ -130,7 +130,7 @@ def _best(
     plans: Callable[[Search], Iterator[Found]],
     observed: tuple[int, ...],
 ) -> Found | None:
-    """The candidate that hides the most at the wanted pace. Failing that, one that hides `least`, more slowly."""
+    """The candidate that hides the most at the wanted pace, or else a slower one that hides `least`."""
     for limit, enough in _paces(problem, least):
         search = Search(problem, nodes, limit, enough)
         best = max(plans(search), key=lambda found: len(found[1].modes))

@@ -19,7 +19,7 @@ _HANKEL_RANKS = 24  # past this, one run's faintest mode is lost in rounding wha
 
 
 class SpectrumView:
-    """What one sees of a candidate from `observed` nodes. With all of them, a repeated eigenvalue shows once."""
+    """The spectrum that `observed` nodes show. With all of them, a repeated eigenvalue shows once."""
 
     def __init__(self, problem: Problem, observed: Sequence[int]) -> None:
         self.problem, self.observed = problem, list(observed)

@@ -4,8 +4,8 @@ The candidates are ``v = pi_b e_a - pi_a e_b`` for pairs of nodes. ``P v = 0`` s
 and b only through their pi-weighted mean, so the links that bring one without the other are dropped. ``P v =
 shift * v`` lets a and b also keep a share of their own value, which sparse graphs often need.
 
-A candidate always converges within the limit. Effort is counted in linear programs, never in seconds, so a seed
-gives the same design on a busy machine.
+A candidate always converges within the limit. Effort is counted in linear programs, never in seconds, so a
+seed gives the same design on a busy machine.
 """
 
 from dataclasses import dataclass
