@@ -34,9 +34,16 @@ def score_informed(
         budget: The design's budget.
     """
     links = Links(network)
+    return links.score("informed", informed_ranking(links, effective, pi, spec, budget))
+
+
+def informed_ranking(
+    links: Links, effective: Network, pi: Array | None, spec: DesignSpec | None, budget: float
+) -> csr_array:
+    """Return the informed attack's score for each pair. See `score_informed` for the arguments."""
     # The built-in central designs run optimisers, which would take longer than all the rest of the audit.
     simulate = _simulator(spec, budget) if spec and not (spec.central and spec.builtin) else None
-    return links.score("informed", informed_attack(effective.W, pi, links.two_way, links.count, simulate))
+    return informed_attack(effective.W, pi, links.two_way, links.count, simulate)
 
 
 def _simulator(spec: DesignSpec, budget: float) -> Simulator:

@@ -4,6 +4,7 @@ A link is an unordered pair of nodes where every edge has its reverse, and other
 ranks the pairs, and claims as many as the network has links.
 """
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -11,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, triu
+from scipy.special import gammaln
 
 from topoveil.model.network import Array, Network
 from topoveil.model.spectra import Matrix
@@ -46,6 +48,14 @@ class LinkResult:
         if self.found >= self.links:
             return 1.0
         return max((self.found - self.guess) / (self.links - self.guess), 0.0)
+
+    @property
+    def luck(self) -> float:
+        """The chance that a blind guess gets at least as many links: a hypergeometric tail."""
+        links, pairs = self.links, self._truth.pairs
+        hits = np.arange(max(math.floor(self.found), 2 * links - pairs), links + 1)
+        ways = _log_choose(links, hits) + _log_choose(pairs - links, links - hits)
+        return float(np.exp(ways - _log_choose(pairs, np.array(links))).sum())
 
     @cached_property
     def claims(self) -> Edges:
@@ -117,7 +127,7 @@ class Links:
             sure, tied = np.ones(len(codes), dtype=bool), None
             chance = (count - int(true.sum())) / max(self.pairs - len(codes), 1)
         found = round(int(true[sure].sum()) + (count - int(sure.sum())) * chance, 9)
-        area = ranking_auc(scores[true], scores[~true], count, self.pairs - count)
+        area = _ranking_auc(scores[true], scores[~true], count, self.pairs - count)
         return LinkResult(
             attack,
             count,
@@ -137,10 +147,14 @@ class Links:
         return listed.row[keep].astype(np.int64) * self.network.n + listed.col[keep], listed.data[keep]
 
 
-def ranking_auc(true: Array, false: Array, all_true: int, all_false: int) -> float | None:
-    """Return the AUC from the scores of some true and some false pairs. All others tie below those."""
+def _ranking_auc(true: Array, false: Array, all_true: int, all_false: int) -> float | None:
+    """The AUC, from the scores of some true and some false pairs. All others tie below those."""
     if not all_true or not all_false:
         return None
     false, unlisted = np.sort(false), all_false - len(false)
     beaten = (np.searchsorted(false, true, "left") + np.searchsorted(false, true, "right")) / 2
     return float(((beaten + unlisted).sum() + (all_true - len(true)) * unlisted / 2) / all_true / all_false)
+
+
+def _log_choose(n: int, k: NDArray[np.intp]) -> Array:
+    return np.asarray(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1))

@@ -1,4 +1,4 @@
-"""One attack's scores beside its control's, and the true network that they are scored against."""
+"""One attack's scores beside its baseline's, and the true network that they are scored against."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,14 +17,26 @@ ALL_SPECTRA_NODES = 300  # beyond, only the subspace attack and W + K itself get
 
 @dataclass(frozen=True, eq=False)
 class ScoredAttack:
+    """One attack on the weights, scored over the whole network.
+
+    Attributes:
+        watcher: Which eavesdropper made it, `CONFIGURED` or `WORST_CASE`.
+        attack: Its name.
+        scores: Against W.
+        control: The scores of its baseline: the same attack on plain W.
+        estimate: Over the observed nodes. None for the subspace attack.
+        chosen: Whether the eavesdropper itself, without the truth, would pick this one.
+    """
+
     watcher: str
     attack: str
     scores: Scores
-    control: Scores  # of the same attack on plain W
-    estimate: Estimate | None = None  # over the watcher's observed nodes; None for the subspace attack
-    chosen: bool = False  # whether the watcher itself, without the truth, would pick this one
+    control: Scores
+    estimate: Estimate | None = None
+    chosen: bool = False
 
     def summary(self, guess: Scores) -> dict[str, Any]:
+        """Return an entry of `attacks` in summary.json, with the scores of a blind `guess`."""
         return {
             "watcher": self.watcher,
             "attack": self.attack,
@@ -42,12 +54,14 @@ def strongest(results: list[ScoredAttack]) -> ScoredAttack | None:
 
 
 def _weakness(result: ScoredAttack) -> tuple[float, float, bool]:
-    """Errors that agree to three digits are equal, and then the watcher's own choice stands."""
+    """Errors that agree to three digits are equal, and then the eavesdropper's own choice stands."""
     return -result.scores.f1, float(f"{max(result.scores.er1 or 0, 1e-12):.2e}"), not result.chosen
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
+    """The true network, with what scoring needs of it worked out once."""
+
     network: Network
 
     @cached_property
@@ -79,13 +93,14 @@ class Truth:
         return score(W, edges, self.W, self.spectrum if n <= ALL_SPECTRA_NODES else None)
 
     def of_spectrum(self, eigenvalues: Spectrum) -> Scores:
+        """Score estimated eigenvalues."""
         if self.spectrum is None:
             return Scores()
         error, found = eigenvalue_scores(eigenvalues, self.spectrum)
         return Scores(eigenvalue_error=error, eigenvalues_recovered=found)
 
     def results(self, watcher: str, findings: AttackResults, control: AttackResults) -> list[ScoredAttack]:
-        """An attack on noise or on a switch is the sparse attack where there is neither, as in a control."""
+        """Score each estimate. A baseline has no noise or switch, so there the sparse attack stands in."""
         plain = {found.attack: self.of_estimate(found, control.names) for found in control.estimates}
         return [
             ScoredAttack(
@@ -100,5 +115,6 @@ class Truth:
         ]
 
     def subspace_result(self, watcher: str, findings: AttackResults, control: AttackResults) -> ScoredAttack:
+        """Score the subspace attack's eigenvalues, beside those that it gets from the baseline."""
         ours, theirs = (self.of_spectrum(each.subspace.eigenvalues) for each in (findings, control))
         return ScoredAttack(watcher, "subspace", ours, theirs)

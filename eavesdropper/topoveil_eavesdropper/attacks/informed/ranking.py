@@ -12,7 +12,7 @@ from topoveil.model.spectra import Matrix
 from topoveil_eavesdropper.attacks.informed import stationary
 from topoveil_eavesdropper.attacks.informed.examples import Knowledge, Simulator
 from topoveil_eavesdropper.attacks.informed.networks import EQUAL, METROPOLIS, RANDOM
-from topoveil_eavesdropper.attacks.informed.predictor import predict_links
+from topoveil_eavesdropper.attacks.informed.predictor import WHOLE_NODES, predict_links
 
 _SEED = (2605, 15743)  # any will do that no user's generator shares
 _MAX_PAIRS = 1_000_000  # that pi alone ranks
@@ -43,6 +43,21 @@ def informed_attack(
     i, j = order[scores.row], order[scores.col]
     pairs = (np.minimum(i, j), np.maximum(i, j)) if two_way else (i, j)
     return csr_array((scores.data, pairs), shape=(n, n))
+
+
+def size_limits(n: int, two_way: bool, has_edges: bool) -> list[str]:
+    """Return what the attack leaves out on a network of this size, a sentence each."""
+    notes = []
+    if has_edges and n > WHOLE_NODES:
+        notes.append(
+            f"above {WHOLE_NODES} nodes the informed attack ranks only pairs that lie near each other"
+        )
+    if not two_way and n > stationary.MAX_NODES:
+        notes.append(
+            f"above {stationary.MAX_NODES} nodes pi is not searched for the edges that it gives away under "
+            "equal weights"
+        )
+    return notes
 
 
 def _rank(
