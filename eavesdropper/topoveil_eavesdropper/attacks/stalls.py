@@ -7,6 +7,7 @@ stopped node is furthest behind, and those one round ahead are its listeners.
 The stopped node must be among those observed: otherwise the nearest observed one is taken for it.
 """
 
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,13 +19,18 @@ from topoveil.model.trace import Trace
 
 @dataclass(frozen=True)
 class Stall:
+    """One silence: the node that caused it, and those that waited for that node directly."""
+
     node: str
     listeners: tuple[str, ...]
     seconds: float  # of silence; infinite if the log ends in it
 
 
 def find_stalls(arrivals: Trace, rounds: int, gap: float = 0.05) -> list[Stall]:
-    """The silences of at least `gap` seconds that show who listens to one node."""
+    """Return the silences of at least `gap` seconds that show who listens to one node.
+
+    `arrivals` holds times in seconds, for epochs of `rounds` updates.
+    """
     if not arrivals.epochs:
         return []
     T = np.vstack(arrivals.epochs)
@@ -42,6 +48,23 @@ def find_stalls(arrivals: Trace, rounds: int, gap: float = 0.05) -> list[Stall]:
             names = tuple(arrivals.names[i] for i in listeners)
             stalls.append(Stall(arrivals.names[node], names, float(seconds)))
     return stalls
+
+
+def edges_from_late_starts(late: Mapping[int, Set[int]], n: int) -> set[tuple[int, int]]:
+    """Return the (listener, sender) pairs that pauses at the end of set-up show.
+
+    Args:
+        late: For each node, the others whose first state waits while it withholds its last private message.
+        n: The number of nodes. A pause that holds up all of them shows nothing.
+    """
+    telling = {node: others for node, others in late.items() if len(others) < n - 1}
+    edges = set()
+    for node, others in telling.items():
+        further = [telling.get(other, set()) for other in others]
+        # Where the delays nest, a message is passed down a tree, and only the first hop is an edge.
+        passed_on = set().union(*further) if all(each <= others for each in further) else set()
+        edges |= {(other, node) for other in others - passed_on}
+    return edges
 
 
 def _frontiers(T: Array, moments: Array) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:

@@ -1,4 +1,4 @@
-"""Pauses each node in turn in the simulator, and scores what a watcher of all nodes infers from the stalls.
+"""Pauses each node in turn in the simulator, and scores what an eavesdropper on all nodes infers.
 
 Each pause begins while the last one still holds the network, at the nearest node that has not had its turn.
 That costs a round or two a node, where separate pauses would each cost as many as the network is wide.
@@ -8,17 +8,22 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from topoveil.model.network import Network
 from topoveil.model.trace import Trace
-from topoveil_eavesdropper.attacks.stalls import Stall, find_stalls
+from topoveil_eavesdropper.attacks.stalls import Stall, edges_from_late_starts, find_stalls
+from topoveil_lab.audit.links import Edges
+from topoveil_lab.audit.setup_pauses import late_starters
 from topoveil_lab.options import Options
 from topoveil_lab.planning.fault_specs import Outage
 from topoveil_lab.planning.plan import Plan
 from topoveil_lab.runtimes.sim import Simulation
-from topoveil_lab.runtimes.simulated_network import LATENCY
+from topoveil_lab.runtimes.simulated_network import MAX_LATENCY
 from topoveil_node.storage import records
 
 MAX_STATES = 6000  # to simulate; in a large network they run out before every node has had its turn
+MAX_SETUP_EDGES = 1500  # for pauses at the end of set-up
 _EDGES_A_STATE = 20  # in a dense network, deliveries set the cost
 _MIN_ROUNDS = 12
 _GAP = 0.02  # seconds of silence that count as a stall
@@ -27,36 +32,63 @@ _GAP = 0.02  # seconds of silence that count as a stall
 def stall_audit(
     plan: Plan, rows: Sequence[Mapping[int, float]] | None = None, most_states: int = MAX_STATES
 ) -> dict[str, Any]:
-    """Given the `rows` of W + K from a run of this plan, nodes come back with them, and skip the set-up."""
-    n = plan.network.n
-    rounds = most_states // max(n, len(plan.network.edges) // _EDGES_A_STATE)
+    """Run the stall attack on a plan's design, and return `stall_attack` of summary.json.
+
+    Args:
+        plan: The run. Its faults and values play no part.
+        rows: The rows of W + K from a run of this plan. They spare a set-up in which no state flows.
+        most_states: How many states to simulate, at most.
+    """
+    network, spec, n = plan.network, plan.spec, plan.network.n
+    rounds = most_states // max(n, len(network.edges) // _EDGES_A_STATE)
     if rounds < _MIN_ROUNDS:
         most = most_states // _MIN_ROUNDS
         reason = f"the network has over {most:,} nodes or {most * _EDGES_A_STATE:,} edges"
-        return {"skipped": reason, "nodes_paused": 0, **dict.fromkeys(_score(plan.network, plan.network, ()))}
+        return {"skipped": reason, "nodes_paused": 0, **dict.fromkeys(_score(network, network, frozenset()))}
+    resumed = () if spec.plain_election or spec.relayed else rows or ()
     calm = replace(
         plan,
-        options=Options(design=plan.options.design, budget=plan.options.budget, runtime="sim"),
-        values=plan.values[:1],
+        options=Options(design=spec.name, budget=plan.options.budget, pace=plan.options.pace, runtime="sim"),
+        values=np.arange(n, dtype=np.float64)[None],
+        components=(),
         observed=tuple(range(n)),
         faults=(),
         weather=None,
         rounds=rounds,
-        central=None if rows else plan.central,
+        central=None if resumed else plan.central,
     )
-    journals = {node: records.encode(records.Snapshot(dict(row))) for node, row in enumerate(rows or ())}
+    journals = {node: records.encode(records.Snapshot(dict(row))) for node, row in enumerate(resumed)}
     simulation = Simulation(calm, journals)
-    paused = _pause_in_turn(simulation, n, calm.rounds)
-    stalls = find_stalls(simulation.listener.arrivals(), calm.rounds, _GAP)
+    paused = _pause_in_turn(simulation, n, rounds)
+    claims = _claims(network, find_stalls(simulation.listener.arrivals(), rounds, _GAP))
     if not rows:
         simulation.run_until(lambda: len(simulation.recorder.designs) == n or simulation.recorder.done)
         rows = [simulation.recorder.designs[node].row for node in range(n)]
-    effective = Network.from_rows(plan.network.names, rows)
-    return {"skipped": None, "nodes_paused": paused, **_score(plan.network, effective, stalls)}
+    effective = Network.from_rows(network.names, rows)
+    return {
+        "skipped": None,
+        "nodes_paused": paused,
+        **_score(network, effective, claims),
+        "claims": [list(edge) for edge in sorted(claims)],
+        "repeated_setup": _repeated_setup(plan, effective),
+    }
+
+
+def _repeated_setup(plan: Plan, effective: Network) -> dict[str, Any] | None:
+    """What one pause at the end of set-up shows, summed over all nodes; None if nothing is at stake."""
+    network = plan.network
+    if plan.spec.central or plan.spec.relayed or network.edges == effective.edges:
+        return None
+    if len(network.edges) > MAX_SETUP_EDGES:
+        blank = dict.fromkeys(_score(network, network, frozenset()))
+        return {"skipped": f"the network has over {MAX_SETUP_EDGES:,} edges", "nodes_paused": 0, **blank}
+    late = late_starters(plan)
+    claims = frozenset(edges_from_late_starts(late, network.n))
+    return {"skipped": None, "nodes_paused": len(late), **_score(network, effective, claims)}
 
 
 def _pause_in_turn(simulation: Simulation, n: int, rounds: int) -> int:
-    """Returns how many nodes were paused before the rounds ran out."""
+    """Return how many nodes were paused before the rounds ran out."""
     published = simulation.recorder.states
     simulation.run_until(lambda: all(published) or simulation.recorder.done)
     waiting, last = set(range(n)), None
@@ -68,7 +100,7 @@ def _pause_in_turn(simulation: Simulation, n: int, rounds: int) -> int:
         simulation.pause(node)
         if last is not None:
             simulation.resume(last)
-        simulation.run_for(2 * _GAP + 2 * LATENCY * min(n, rounds))
+        simulation.run_for(2 * _GAP + MAX_LATENCY * min(n, rounds))
         last = node
     if last is not None:
         simulation.resume(last)
@@ -78,31 +110,39 @@ def _pause_in_turn(simulation: Simulation, n: int, rounds: int) -> int:
 def own_stalls(
     plan: Plan, effective: Network, arrivals: Trace, struck: Collection[int]
 ) -> dict[str, Any] | None:
-    """The same inference on a run's own arrivals. None unless an outage struck an observed node.
+    """Score the same inference on a run's own arrivals. None unless an outage struck an observed node.
 
     An attacker knows whom it struck: it takes that node's longest stall, and ignores those struck with it.
     """
     names = plan.network.names
-    fellows: dict[str, set[str]] = {}
+    struck_with: dict[str, set[str]] = {}
     for place, fault in enumerate(plan.faults):
         if place in struck and isinstance(fault, Outage):
             targets = {names[party] for party in fault.targets if party >= 0}
             for name in targets.intersection(arrivals.names):
-                fellows.setdefault(name, set()).update(targets)
-    if not fellows:
+                struck_with.setdefault(name, set()).update(targets)
+    if not struck_with:
         return None
     gap = _GAP + 3 * (plan.weather.longest_delay if plan.weather else 0)
     longest = {
-        stall.node: replace(stall, listeners=tuple(set(stall.listeners) - fellows[stall.node]))
+        stall.node: replace(stall, listeners=tuple(set(stall.listeners) - struck_with[stall.node]))
         for stall in sorted(find_stalls(arrivals, plan.rounds, gap), key=lambda stall: stall.seconds)
-        if stall.node in fellows
+        if stall.node in struck_with
     }
-    return {"nodes_paused": len(fellows), **_score(plan.network, effective, longest.values())}
+    return {
+        "nodes_paused": len(struck_with),
+        **_score(plan.network, effective, _claims(plan.network, longest.values())),
+    }
 
 
-def _score(network: Network, effective: Network, stalls: Iterable[Stall]) -> dict[str, int]:
+def _claims(network: Network, stalls: Iterable[Stall]) -> Edges:
     number = {name: node for node, name in enumerate(network.names)}
-    claims = {(number[listener], number[stall.node]) for stall in stalls for listener in stall.listeners}
+    return frozenset(
+        (number[listener], number[stall.node]) for stall in stalls for listener in stall.listeners
+    )
+
+
+def _score(network: Network, effective: Network, claims: Edges) -> dict[str, int]:
     hidden = network.edges - effective.edges
     return {
         "edges": len(network.edges),

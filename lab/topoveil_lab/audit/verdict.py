@@ -79,9 +79,7 @@ class Audit:
     def best(self) -> LinkResult:
         """The attack that gets most links."""
         best = best_of(self.informed, self.link_results)
-        if (
-            best.found < best.links and self.recovered == self.record.network.edges
-        ):  # too few to rule out luck
+        if best.found < best.links and self.recovered == self.record.network.edges:
             return max(self.link_results, key=lambda result: result.found)
         return best
 
@@ -214,7 +212,7 @@ class Audit:
 
     @cached_property
     def eigenvalues_exposed(self) -> int | None:
-        """How many eigenvalues of W the worst-case eavesdropper gets. The eigenvalue 1 is always among them."""
+        """How many eigenvalues of W the worst-case eavesdropper gets. The eigenvalue 1 is always one."""
         if self.truth.spectrum is None:
             return None
         if self.record.unchanged:
