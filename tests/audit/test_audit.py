@@ -38,7 +38,7 @@ def test_no_protection_is_exposed_at_no_cost():
     assert summary["attacks"][0]["eigenvalue_error"] < 1e-6
 
 
-def test_hidden_edges_are_credited_beside_a_broken_control():
+def test_hidden_edges_are_credited_beside_a_broken_baseline():
     record = record_of(NETWORK, thinned(W))
     summary = summary_of(record)
     assert (summary["verdict"], summary["hidden_edges"], summary["recovered_edges"]) == (
@@ -64,7 +64,7 @@ def test_the_election_exposes_what_the_design_hides_whoever_was_observed():
 
 
 def test_an_election_too_short_to_attack_proves_nothing():
-    record = replace(record_of(NETWORK, thinned(W), "paper"), plain_rounds=1)
+    record = replace(record_of(NETWORK, thinned(W)), design="paper", plain_rounds=1)
     assert summary_of(record)["verdict"] == "inconclusive"
 
 
@@ -76,22 +76,23 @@ def test_a_tiny_weight_hides_nothing(weight):
 
 
 @pytest.mark.parametrize("design", ["noise-adjacent", "noise-independent"])
-def test_noise_falls_to_a_patient_watcher(design):
+def test_noise_falls_to_a_patient_eavesdropper(design):
     summary = summary_of(record_of(NETWORK, design=design))
     assert summary["verdict"] == "exposed"
     assert summary["strongest_attack"]["er1"] < 0.01 < summary["strongest_configured_attack"]["er1"]
 
 
-def test_the_verdict_is_inconclusive_when_the_control_holds(monkeypatch):
+def test_the_verdict_is_inconclusive_when_the_baseline_holds(monkeypatch):
     monkeypatch.setattr(worst_case, "patient_epochs", lambda n, noisy: 1)
     assert summary_of(record_of(NETWORK, thinned(W)))["verdict"] == "inconclusive"
 
 
-def test_a_link_kept_one_way_is_lost_to_a_watcher_who_guesses_two_way_links():
+def test_a_link_kept_one_way_is_lost_to_the_informed_attack():
     one_way = (np.eye(8) + np.roll(np.eye(8), 1, 0)) / 2
     summary = summary_of(record_of(ring(8, 0.5), one_way))
     assert (summary["hidden_edges"], summary["links"], summary["hidden_links"]) == (8, 8, 0)
-    assert "0 of 8 links" in summary["headline"]
+    assert (summary["verdict"], summary["leak"], summary["links_hideable"]) == ("exposed", 1, 1)
+    assert summary["headline"].startswith("The best attack gets 8 of 8 links; a blind guess gets 2. ")
 
 
 @pytest.mark.parametrize("rows", [None, 0, 1, 2, 5])
@@ -134,12 +135,14 @@ def test_the_smallest_networks_are_exposed(n):
 
 
 def test_a_network_too_large_to_attack_says_what_was_skipped():
-    network = ring(2000, 0.5)
-    one_way = Network(
-        network.names, csr_array((eye_array(2000) + eye_array(2000, k=1) + eye_array(2000, k=-1999)) / 2)
-    )
-    x = np.random.default_rng(0).normal(size=2000)
-    trace = Trace(network.names, (np.array([x, one_way.W @ x]),))
-    summary = summary_of(Record(network, one_way, "balanced", 0, 0, 0, trace, trace))
-    assert (summary["verdict"], summary["hidden_edges"]) == ("inconclusive", 2000)
-    assert any("no worst-case attack" in note for note in summary["skipped"])
+    network, path = ring(1600, 0.5), ring(1600, 0.5).W.tolil()
+    path[0, -1] = path[-1, 0] = 0
+    path[0, 0] = path[-1, -1] = 0.75
+    x = np.random.default_rng(0).normal(size=1600)
+    trace = Trace(network.names, (np.array([x, path @ x]),))
+    record = Record(network, Network(network.names, csr_array(path)), "unknown", 0, 0, 0, trace, trace)
+    summary = summary_of(record)
+    assert (summary["verdict"], summary["hidden_edges"]) == ("inconclusive", 2)
+    assert "at least 1,599 of 1,600 links" in summary["headline"]
+    for omission in "no worst-case attack", "near each other", "no timing attack", "is not loaded":
+        assert any(omission in note for note in summary["skipped"])

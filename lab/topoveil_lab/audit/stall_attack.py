@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from topoveil.model.connectivity import diameter
 from topoveil.model.network import Network
 from topoveil.model.trace import Trace
 from topoveil_eavesdropper.attacks.stalls import Stall, edges_from_late_starts, find_stalls
@@ -20,6 +21,7 @@ from topoveil_lab.planning.fault_specs import Outage
 from topoveil_lab.planning.plan import Plan
 from topoveil_lab.runtimes.sim import Simulation
 from topoveil_lab.runtimes.simulated_network import MAX_LATENCY
+from topoveil_node.relay.schedule import epoch_seconds, round_seconds
 from topoveil_node.storage import records
 
 MAX_STATES = 6000  # to simulate; in a large network they run out before every node has had its turn
@@ -46,10 +48,14 @@ def stall_audit(
         reason = f"the network has over {most:,} nodes or {most * _EDGES_A_STATE:,} edges"
         return {"skipped": reason, "nodes_paused": 0, **dict.fromkeys(_score(network, network, frozenset()))}
     resumed = () if spec.plain_election or spec.relayed else rows or ()
+    epochs, gap, settling = 1, _GAP, MAX_LATENCY * min(n, rounds)
+    if spec.relayed:  # a pause holds the others up only between epochs, so it needs many short ones
+        epochs, rounds, gap = min(rounds // 3, 2 * n + 2), 2, 4 * round_seconds(n)
+        settling = 2 * epoch_seconds(rounds, n) + 12 * MAX_LATENCY * diameter(network)
     calm = replace(
         plan,
         options=Options(design=spec.name, budget=plan.options.budget, pace=plan.options.pace, runtime="sim"),
-        values=np.arange(n, dtype=np.float64)[None],
+        values=np.tile(np.arange(n, dtype=np.float64), (epochs, 1)),
         components=(),
         observed=tuple(range(n)),
         faults=(),
@@ -59,8 +65,8 @@ def stall_audit(
     )
     journals = {node: records.encode(records.Snapshot(dict(row))) for node, row in enumerate(resumed)}
     simulation = Simulation(calm, journals)
-    paused = _pause_in_turn(simulation, n, rounds)
-    claims = _claims(network, find_stalls(simulation.listener.arrivals(), rounds, _GAP))
+    paused = _pause_in_turn(simulation, n, epochs * (rounds + 1) - 2, 2 * gap + settling)
+    claims = _claims(network, find_stalls(simulation.listener.arrivals(), rounds, gap))
     if not rows:
         simulation.run_until(lambda: len(simulation.recorder.designs) == n or simulation.recorder.done)
         rows = [simulation.recorder.designs[node].row for node in range(n)]
@@ -87,20 +93,20 @@ def _repeated_setup(plan: Plan, effective: Network) -> dict[str, Any] | None:
     return {"skipped": None, "nodes_paused": len(late), **_score(network, effective, claims)}
 
 
-def _pause_in_turn(simulation: Simulation, n: int, rounds: int) -> int:
-    """Return how many nodes were paused before the rounds ran out."""
+def _pause_in_turn(simulation: Simulation, n: int, states: int, seconds: float) -> int:
+    """Return how many nodes were paused before they had published this many states."""
     published = simulation.recorder.states
     simulation.run_until(lambda: all(published) or simulation.recorder.done)
     waiting, last = set(range(n)), None
     while waiting:
         node = min(waiting, key=lambda node: (len(published[node]), node))
-        if len(published[node]) >= rounds - 1:
+        if len(published[node]) >= states:
             break
         waiting.remove(node)
         simulation.pause(node)
         if last is not None:
             simulation.resume(last)
-        simulation.run_for(2 * _GAP + MAX_LATENCY * min(n, rounds))
+        simulation.run_for(seconds)
         last = node
     if last is not None:
         simulation.resume(last)
