@@ -61,6 +61,7 @@ MOVED = {
     "topoveil_eavesdropper.subspace": "topoveil_eavesdropper.attacks.subspace",
     "topoveil_lab.arguments": "topoveil_lab.api.arguments",
     "topoveil_lab.audit.results:Result": "ScoredAttack",
+    "topoveil_lab.audit.simulation:control_trace": "baseline_trace",
     "topoveil_lab.compare.comparison:FORMAT": "topoveil_lab.compare.results:FORMAT",
     "topoveil_lab.compare.rows:Row": "DesignRow",
     "topoveil_lab.compare.settings:Settings": "ComparisonSettings",

@@ -14,7 +14,7 @@ from topoveil.errors import exit_status_of
 
 COMMANDS = {
     "run": "run a network, attack it, score it and write a run folder",
-    "inspect": "show what is read from a network file",
+    "inspect": "show what is read from a network file or a log",
     "attack": "estimate the weights from a log of states alone",
     "compare": "put all designs side by side, over budgets and seeds",
     "report": "score a run folder again and redraw its report",
