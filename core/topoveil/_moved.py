@@ -74,6 +74,7 @@ MOVED = {
     "topoveil_lab.deploy.description": "topoveil_lab.provisioning.description",
     "topoveil_lab.deploy.images": "topoveil_lab.provisioning.images",
     "topoveil_lab.deploy.offline": "topoveil_lab.provisioning.offline",
+    "topoveil_lab.deploy.recorder:Bystander": "ExternalParties",
     "topoveil_lab.deploy.services": "topoveil_lab.provisioning.services",
     "topoveil_lab.deploy.shares": "topoveil_lab.provisioning.configs",
     "topoveil_lab.faults.director": "topoveil_lab.faults.injector",
