@@ -15,7 +15,7 @@ from topoveil_eavesdropper.attacks.subspace import Realisation, identify
 from topoveil_eavesdropper.estimation.confidence import Confidence, confidence_in
 from topoveil_eavesdropper.estimation.estimate import Estimate, best_supported
 from topoveil_eavesdropper.log import Log, affordable
-from topoveil_eavesdropper.model_checks import objection_to
+from topoveil_eavesdropper.model_checks import objection_to, sampling_caveat
 from topoveil_eavesdropper.selection import left_out, run_registered
 
 MAX_NODES = 1500  # the attacks on the weights are dense in the observed nodes
@@ -32,6 +32,8 @@ class AttackResults:
         log: The part of the log that was read.
         estimates: One for each attack that had a result.
         skipped: What was left out or cannot be decided, a sentence each.
+        model: How the log was said to be made; see `analyse`.
+        every: How many rounds were said to lie between two rows.
     """
 
     names: tuple[str, ...]
@@ -39,6 +41,8 @@ class AttackResults:
     log: Log
     estimates: tuple[Estimate, ...]
     skipped: tuple[str, ...] = ()
+    model: str | None = None
+    every: int | None = None
 
     @property
     def sees_all(self) -> bool:
@@ -50,8 +54,14 @@ class AttackResults:
 
     @cached_property
     def best(self) -> Estimate | None:
-        """The estimate of the whole matrix that the data supports best."""
-        return best_supported(list(self.estimates)) if self.sees_all and self.estimates else None
+        """The estimate of the whole matrix that the data supports best, among those of the stated model."""
+        allowed = [
+            each
+            for each in self.estimates
+            if self.model in (None, "auto", each.model)
+            and (self.every is None or (each.model, each.dynamics.every) == ("discrete", self.every))
+        ]
+        return best_supported(allowed) if self.sees_all and allowed else None
 
     @property
     def chosen(self) -> Estimate | None:
@@ -65,7 +75,17 @@ class AttackResults:
 
     @cached_property
     def confidence(self) -> Confidence | None:
-        return confidence_in(self.best, objection_to(self.best, self.log)) if self.best else None
+        """How far `best` can be trusted, judged without the truth."""
+        if not (best := self.best):
+            return None
+        rival = best_supported(list(self.estimates))
+        objection, caveat = objection_to(best, self.log), None
+        if (rival.model, rival.dynamics.every) != (best.model, best.dynamics.every):
+            caveat = f"the {rival.attack} attack explains the log better; try it without --model and --every"
+            objection = caveat if best.noise > 1.5 * rival.noise else objection
+        elif self.model and not self.every:
+            caveat = sampling_caveat(best)
+        return confidence_in(best, objection, caveat)
 
     def summary(self) -> dict[str, Any]:
         """Return the results as JSON data, without the matrices."""
@@ -144,13 +164,18 @@ class AttackResults:
         return lines
 
 
-def analyse(trace: Trace, bound: int, *, plugins: bool = True) -> AttackResults:
+def analyse(
+    trace: Trace, bound: int, *, plugins: bool = True, model: str | None = None, every: int | None = None
+) -> AttackResults:
     """Run every attack that suits a log of states.
 
     Args:
         trace: What was heard. Each component of a vector state counts as one more epoch.
         bound: An upper bound on the number of nodes. All are observed if the trace has this many.
         plugins: Whether to run the attacks that plug-ins registered.
+        model: How the log was made: discrete, continuous or gossip, or auto to find out. By default it
+            holds topoveil's own rounds, so that no other dynamics are tried.
+        every: How many rounds lie between two rows of a discrete log. By default it is found out.
 
     Raises:
         AttackError: A plug-in's attack failed.
@@ -164,10 +189,12 @@ def analyse(trace: Trace, bound: int, *, plugins: bool = True) -> AttackResults:
     if log.n > MAX_NODES:
         skipped.append(f"no weights were estimated: that is done for up to {MAX_NODES} observed nodes")
     else:
-        estimates, failures = run_registered(ObservedLog(trace.names, bound, log), plugins and bool(rows))
+        estimates, failures = run_registered(
+            ObservedLog(trace.names, bound, log, {}, every, model), plugins and bool(rows)
+        )
         skipped += failures + (left_out(log, estimates) if log.n >= bound else [])
         skipped += [each.note for each in estimates if each.attack == "partial" and each.note]
-    return AttackResults(trace.names, max(bound, log.n), log, tuple(estimates), tuple(skipped))
+    return AttackResults(trace.names, max(bound, log.n), log, tuple(estimates), tuple(skipped), model, every)
 
 
 def estimate_from(findings: Mapping[str, Any]) -> Estimate | None:

@@ -1,7 +1,11 @@
-"""Listens to the state topics that it was granted. It never speaks, so what it misses stays missed."""
+"""Listens to the state topics that it was granted. It never sends, so what it misses stays missed.
+
+Like a node, it imports no numpy until its log is asked for, so that it starts listening at once.
+"""
 
 import math
 from array import array
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
 from msgspec import Meta
@@ -18,55 +22,81 @@ if TYPE_CHECKING:
 class EavesdropperSettings(Section, frozen=True, kw_only=True):
     """All that the eavesdropper is told. None of it depends on W."""
 
+    newer_keys = ("components",)
+
     observed: Annotated[dict[int, str], Meta(min_length=1)]  # names by node number
     bound: Annotated[int, Meta(ge=2)]  # on the number of nodes
     epochs: Annotated[int, Meta(ge=1)]  # it listens to this many
     rounds: Annotated[int, Meta(ge=1)]
     timeout: Annotated[float, Meta(gt=0)] = 30.0  # it leaves when states have stopped for this long
+    components: tuple[str, ...] = ()  # the names of a vector state's components
 
 
 class EavesdropperConfig(Config, frozen=True, kw_only=True):
+    """The eavesdropper's configuration file."""
+
     settings: EavesdropperSettings
 
 
 class Listener(Machine):
+    """Collects the observed nodes' states, and the time at which each first arrived.
+
+    A node's states are numbered by step: ``epoch * (rounds + 1) + round``.
+
+    Attributes:
+        heard: How many states it holds.
+        values: By node and step, with a vector's components side by side. NaN where missed.
+        times: By node and step, in seconds. NaN where missed.
+        unsaved: If not None, each new state is appended as node, step, time and components.
+    """
+
     def __init__(self, settings: EavesdropperSettings) -> None:
         super().__init__(EAVESDROPPER)
         self.settings = settings
         self.watching = (None,) if len(settings.observed) == settings.bound else tuple(settings.observed)
         self.heard = 0
-        self.values = {node: array("d") for node in settings.observed}  # by step; NaN where missed
-        self.times = {node: array("d") for node in settings.observed}  # when each first arrived
+        self.values = {node: array("d") for node in settings.observed}
+        self.times = {node: array("d") for node in settings.observed}
+        self.unsaved: array[float] | None = None
+        self.width = len(settings.components) or 1
         self._expected = len(settings.observed) * settings.epochs * (settings.rounds + 1)
         self._quiet = settings.timeout
 
     def start(self, now: float) -> None:
-        pass
+        if self.heard:
+            self.deadline = now + self._quiet
 
     def connected(self, now: float) -> None:
         pass
 
     def receive(self, sender: Party, message: Message, now: float) -> None:
-        settings, values = self.settings, self.values.get(sender)
-        if (
-            values is None
-            or type(message) is not State
-            or message.round > settings.rounds
-            or message.epoch >= settings.epochs
-        ):
-            self.tally["bad"] += 1
-            return
-        step = message.epoch * (settings.rounds + 1) + message.round
-        if step >= len(values):
-            gap = array("d", [math.nan]) * max(step + 1 - len(values), 64)
-            values.extend(gap)
-            self.times[sender].extend(gap)
-        if math.isnan(values[step]):
-            values[step], self.times[sender][step] = message.value, now
-            self.heard += 1
-            self.deadline = now + self._quiet
-            if self.heard == self._expected:
-                self.end()
+        settings = self.settings
+        if type(message) is State and message.round <= settings.rounds and message.epoch < settings.epochs:
+            state = message.value if isinstance(message.value, tuple) else (message.value,)
+            if sender in self.values and len(state) == self.width:
+                if self.keep(sender, message.epoch * (settings.rounds + 1) + message.round, now, state):
+                    self.deadline = math.inf if self.done else now + self._quiet
+                return
+        self.tally["bad"] += 1
+
+    def keep(self, node: int, step: int, time: float, state: Sequence[float]) -> bool:
+        """Store a state, unless it came before. Return whether it is new."""
+        values, times = self.values[node], self.times[node]
+        if step >= len(times):
+            gap = array("d", [math.nan]) * max(step + 1 - len(times), 64)
+            times.extend(gap)
+            values.extend(gap * self.width)
+        if not math.isnan(times[step]):
+            return False
+        times[step] = time
+        for place, number in enumerate(state, step * self.width):
+            values[place] = number
+        if self.unsaved is not None:
+            self.unsaved.extend((node, step, time, *state))
+        self.heard += 1
+        if self.heard == self._expected:
+            self.end()
+        return True
 
     def tick(self, now: float) -> None:
         self.end()
@@ -76,13 +106,14 @@ class Listener(Machine):
         self._quiet, self.deadline = quiet, now + quiet
 
     def trace(self) -> "Trace":
-        """What was heard. numpy is loaded only now, so that listening can begin at once."""
+        """Return the states that were heard."""
         from topoveil.model.trace import Trace
 
-        return Trace.from_steps(self.settings.observed.values(), self.values.values(), self.settings.rounds)
+        names, rounds = self.settings.observed.values(), self.settings.rounds
+        return Trace.from_steps(names, self.values.values(), rounds, self.settings.components)
 
     def arrivals(self) -> "Trace":
-        """When it was heard, in seconds, laid out as the trace is."""
+        """Return when each state was heard, in seconds."""
         from topoveil.model.trace import Trace
 
         return Trace.from_steps(self.settings.observed.values(), self.times.values(), self.settings.rounds)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from topoveil_eavesdropper.attacks.matrix_root import ROOT_NODES, may_be_power
 from topoveil_eavesdropper.attacks.subspace import identify
 from topoveil_eavesdropper.estimation.estimate import Estimate
 from topoveil_eavesdropper.log import Log
@@ -12,9 +13,9 @@ _PERSISTENT = 0.5  # the correlation of successive residuals, which noise keeps 
 
 def objection_to(estimate: Estimate, log: Log) -> str | None:
     """Why the estimate's model is wrong, if the log shows that it is."""
-    if log.explained(estimate.noise) or not np.isfinite(estimate.noise):
+    if log.explained(estimate.noise) or not np.isfinite(estimate.noise) or estimate.model == "gossip":
         return None
-    if log.n < _MAX_STATES:
+    if log.n < _MAX_STATES and not estimate.dynamics.inputs:
         bound = min(4 * log.n + 8, _MAX_STATES)
         found = identify(log, bound)
         if log.n < found.pooled_rank < min(bound, *found.shape) and not estimate.switch:
@@ -22,7 +23,7 @@ def objection_to(estimate: Estimate, log: Log) -> str | None:
                 f"the log holds {found.pooled_rank} modes but only {log.n} columns, so nodes are "
                 "missing from it, or the weights keep changing"
             )
-    if not estimate.switch and _drifts(estimate, log):
+    if not estimate.switch and _autocorrelated(estimate, log):
         return (
             "what the estimate leaves unexplained is not noise: nodes may be missing from the log, "
             "or its values may not come from repeated averaging"
@@ -30,10 +31,31 @@ def objection_to(estimate: Estimate, log: Log) -> str | None:
     return None
 
 
-def _drifts(estimate: Estimate, log: Log) -> bool:
-    """Whether each residual foretells the next."""
+def sampling_caveat(estimate: Estimate) -> str | None:
+    """Why the claimed edges may be paths, for a log whose rows may lie several rounds apart."""
+    weights, n = estimate.W[estimate.edges], len(estimate.W)
+    if estimate.dynamics.every > 1:
+        return (
+            f"the log cannot prove that its rows lie {estimate.dynamics.every} rounds apart; --every says so"
+        )
+    if estimate.model != "discrete" or n < 4 or not len(weights):
+        return None
+    suspect = n > ROOT_NODES or len(weights) > 0.7 * n * (n - 1) or weights.min() < 0.02 * weights.max()
+    if suspect and may_be_power(estimate.W, estimate.edges):
+        return "if the rows lie several rounds apart, some of these edges are paths; --every settles it"
+    return None
+
+
+def _autocorrelated(estimate: Estimate, log: Log) -> bool:
+    """Whether successive residuals point the same way, which noise would not."""
     rows = log.updates[np.isin(log.updates + 1, log.updates)]
-    now, then = (log.states[rows + lag + 1] - log.states[rows + lag] @ estimate.W.T for lag in (0, 1))
+    errors = log.states[1:] - log.states[:-1] @ estimate.dynamics.transition(estimate.W).T
+    if estimate.dynamics.inputs:
+        for epoch in np.unique(log.epoch[rows]):
+            errors[log.epoch[:-1] == epoch] -= errors[log.updates[log.epoch[log.updates] == epoch]].mean(
+                axis=0
+            )
+    now, then = errors[rows], errors[rows + 1]
     sizes = np.linalg.norm(now, axis=1) * np.linalg.norm(then, axis=1)
     if not np.count_nonzero(sizes) * log.n >= 40:
         return False

@@ -2,20 +2,13 @@ import numpy as np
 import pytest
 
 from tests.audit.records import trace_of
+from tests.eavesdropper.logs import publication_times
 from tests.support import random_digraph
 from topoveil_eavesdropper.attacks.release_timing import release_timing
 from topoveil_eavesdropper.attacks.timing import timing
 from topoveil_lab.audit import auc, precision_recall
 
 W = random_digraph(16).dense()
-
-
-def publication_times(W, rounds, rng):
-    """Each node waits for its senders and for itself, and then takes a while."""
-    times = [rng.random(len(W))]
-    for _ in range(rounds):
-        times.append(np.where(W > 0, times[-1], 0).max(axis=1) + rng.lognormal(-1, 1, len(W)))
-    return np.array(times)
 
 
 FLAWS = {

@@ -6,8 +6,14 @@ are left out when one sparse matrix already explains every digit.
 
 from dataclasses import replace
 
+import numpy as np
+
 from topoveil_eavesdropper.attacks.closed_rows import closed_rows
+from topoveil_eavesdropper.attacks.continuous import continuous, generator_of, weights_and_rate
+from topoveil_eavesdropper.attacks.drift import drift
+from topoveil_eavesdropper.attacks.gossip import gossip
 from topoveil_eavesdropper.attacks.least_squares import lagged, least_squares, row_sum
+from topoveil_eavesdropper.attacks.matrix_root import ROOT_NODES, nonnegative_root, sparser_root
 from topoveil_eavesdropper.attacks.noise import cancelling_noise, decaying_noise
 from topoveil_eavesdropper.attacks.partial import partial
 from topoveil_eavesdropper.attacks.registry import ObservedLog, register_attack
@@ -15,8 +21,11 @@ from topoveil_eavesdropper.attacks.sparse import sparse
 from topoveil_eavesdropper.attacks.switch import rows_before, switch, too_large_to_switch
 from topoveil_eavesdropper.attacks.trajectory import trajectory
 from topoveil_eavesdropper.attacks.unscale import unscale
-from topoveil_eavesdropper.estimation.estimate import Estimate, best_supported
+from topoveil_eavesdropper.estimation.dynamics import PLAIN, Dynamics
+from topoveil_eavesdropper.estimation.estimate import Estimate, best_supported, off_diagonal
 from topoveil_eavesdropper.estimation.nonnegative import LARGE, within_reach
+
+_MARGIN = 10  # in log-likelihood
 
 
 def _regressable(log: ObservedLog) -> bool:
@@ -25,7 +34,17 @@ def _regressable(log: ObservedLog) -> bool:
 
 def _inexact(log: ObservedLog) -> bool:
     """Whether the sparse attack ran, and left more unexplained than rounding."""
-    return "sparse" in log.earlier and not log.prepared.explained(log.earlier["sparse"].noise)
+    single = log.earlier.get("sparse")
+    return single is not None and not log.prepared.explained(single.noise) and "gossip" not in log.earlier
+
+
+def _exact_or_rounded(log: ObservedLog, estimate: Estimate) -> bool:
+    return bool(log.prepared.explained(estimate.noise))
+
+
+def _exact(log: ObservedLog, estimate: Estimate) -> bool:
+    """Whether the log has no gap and no rounding, and the estimate explains all of it."""
+    return bool(log.prepared.complete.all()) and not log.prepared.step and _exact_or_rounded(log, estimate)
 
 
 def _leader(log: ObservedLog) -> Estimate | None:
@@ -35,6 +54,15 @@ def _leader(log: ObservedLog) -> Estimate | None:
 @register_attack("sparse")
 def _sparse(log: ObservedLog) -> Estimate | None:
     return sparse(log.prepared) if _regressable(log) else None
+
+
+@register_attack("gossip")
+def _gossip(log: ObservedLog) -> Estimate | None:
+    single = log.earlier.get("sparse")
+    explained = single is not None and _exact_or_rounded(log, single)
+    if log.model == "gossip" or (log.model and not explained):
+        return gossip(log.prepared, required=log.model == "gossip") if log.sees_all else None
+    return None
 
 
 @register_attack("row-sum")
@@ -68,18 +96,12 @@ def _cancelling_noise(log: ObservedLog) -> Estimate | None:
 @register_attack("before-switch")
 def _before_switch(log: ObservedLog) -> Estimate | None:
     states = log.prepared
-    if (
-        not _inexact(log)
-        or too_large_to_switch(states)
-        or not (found := switch(states, log.earlier["sparse"]))
-    ):
+    found = _inexact(log) and not too_large_to_switch(states) and switch(states, log.earlier["sparse"])
+    if not found:
         return None
     before = replace(found[0], later=found[1])
-    if (
-        before.switch
-        and before is best_supported([*log.earlier.values(), before])
-        and not _exact(log, before)
-    ):
+    leads = before is best_supported([*log.earlier.values(), before])
+    if before.switch and leads and not _exact(log, before):
         early = trajectory(states.only(rows_before(states, before.switch)), before)
         if early and early.noise <= 1.5 * before.noise:
             return replace(before, W=early.W, edges=early.edges, data=early.data)
@@ -91,27 +113,89 @@ def _after_switch(log: ObservedLog) -> Estimate | None:
     return log.earlier["before-switch"].later if "before-switch" in log.earlier else None
 
 
-def _exact(log: ObservedLog, estimate: Estimate) -> bool:
-    """Whether the log has no gap and no rounding, and the estimate explains all of it."""
-    states = log.prepared
-    return bool(states.complete.all() and not states.step and states.explained(estimate.noise))
-
-
 @register_attack("trajectory")
 def _trajectory(log: ObservedLog) -> Estimate | None:
     """Whole runs are fitted where values are missing, or where the noise may lie in their readings."""
     leader = _leader(log)
-    if not log.sees_all or (leader and _exact(log, leader)):
+    if not log.sees_all or "gossip" in log.earlier or (leader and _exact(log, leader)):
         return None
     if leader and log.prepared.complete.all() and leader.attack in ("decaying-noise", "cancelling-noise"):
         return None
     return trajectory(log.prepared, log.earlier.get("sparse"))
 
 
+def _transition(log: ObservedLog) -> Estimate | None:
+    """The best estimate of the matrix from one row to the next, if other dynamics may lie behind it."""
+    plain = [each for each in log.earlier.values() if each.dynamics == PLAIN and not each.switch]
+    return (
+        best_supported(plain)
+        if log.model and log.sees_all and plain and "gossip" not in log.earlier
+        else None
+    )
+
+
+def _refined(log: ObservedLog, start: Estimate) -> Estimate:
+    """The better of `start` and a fit of whole runs from it. Other dynamics must win by a clear margin."""
+    whole = None if _exact(log, start) else trajectory(log.prepared, start)
+    best = whole if whole and whole.cost <= start.cost else start
+    return replace(
+        best, cost=best.cost + _MARGIN / max(int((log.prepared.spread > 0).sum()) * len(best.W), 1)
+    )
+
+
+def _gappy(log: ObservedLog) -> bool:
+    """Whether too few updates are complete for a regression to tell the dynamics."""
+    return bool(log.prepared.complete.mean() < 0.8)
+
+
+@register_attack("drift")
+def _drift(log: ObservedLog) -> Estimate | None:
+    states, seen = log.prepared, _transition(log)
+    if not seen or _exact_or_rounded(log, seen):
+        return None
+    if _gappy(log):
+        return _refined(log, Estimate("drift", seen.W, seen.edges, dynamics=Dynamics(inputs=True)))
+    if "sparse" not in log.earlier or not within_reach(states.whole):
+        return None
+    found = drift(states)
+    return _refined(log, found) if found.cost < log.earlier["sparse"].cost else None
+
+
+@register_attack("continuous")
+def _continuous(log: ObservedLog) -> Estimate | None:
+    states, seen, required = log.prepared, _transition(log), log.model == "continuous"
+    # A flow leaves each node some of its own state, and gives every path some weight.
+    if not seen or not (required or (seen.W.diagonal().min() > 0 and seen.edges.any())):
+        return None
+    generator, misfit = generator_of(seen.W)
+    if not required and misfit > 0.15 and seen.W.diagonal().min() < 0.5:
+        return None
+    if _gappy(log) or not len(states.updates):
+        W, dynamics = weights_and_rate(generator)
+        return _refined(log, Estimate("continuous", W, off_diagonal(W > 0), dynamics=dynamics))
+    found = continuous(states, generator if misfit < 0.05 else np.zeros_like(generator))
+    promising = "sparse" not in log.earlier or found.cost < log.earlier["sparse"].cost + 0.05
+    return _refined(log, found) if required or promising else None
+
+
+@register_attack("matrix-root")
+def _matrix_root(log: ObservedLog) -> Estimate | None:
+    seen = _transition(log)
+    if not seen or log.prepared.n > ROOT_NODES:
+        return None
+    if log.every and log.every > 1:
+        W, every = nonnegative_root(seen.W, log.every)[0], log.every
+    elif found := sparser_root(seen.W, seen.edges):
+        W, every = found
+    else:
+        return None
+    return _refined(log, Estimate("matrix-root", W, off_diagonal(W > 0.01), dynamics=Dynamics(every)))
+
+
 @register_attack("unscale")
 def _unscale(log: ObservedLog) -> Estimate | None:
     leader = _leader(log)
-    return unscale(leader) if leader and log.sees_all else None
+    return unscale(leader) if leader and log.sees_all and leader.model == "discrete" else None
 
 
 @register_attack("closed-rows")

@@ -25,14 +25,16 @@ def least_squares(log: Log) -> Estimate:
     """Ordinary least squares over all epochs, without the directions that are only rounding."""
     data = Regression.plain(log.states[log.updates], log.states[log.updates + 1], log.floor)
     W = data.solution
-    return Estimate.fitted("least-squares", W, _clear(W, data, data.rank == log.n), data, log.n * data.rank)
+    return Estimate.fitted(
+        "least-squares", W, significant(W, data, data.rank == log.n), data, log.n * data.rank
+    )
 
 
 def row_sum(log: Log) -> Estimate:
     """Least squares under the constraint that each row sums to 1."""
     data = log.whole
     W = data.solution + (1 - data.solution.sum(axis=1, keepdims=True)) / log.n
-    return Estimate.fitted("row-sum", W, _clear(W, data, data.determined), data, log.n * data.rank)
+    return Estimate.fitted("row-sum", W, significant(W, data, data.determined), data, log.n * data.rank)
 
 
 def lagged(log: Log) -> Estimate | None:
@@ -44,7 +46,7 @@ def lagged(log: Log) -> Estimate | None:
     return Estimate("lagged", W, off_diagonal(_above_errors(W) & (W > 1e-8)))
 
 
-def _clear(W: Array, data: Regression, determined: bool) -> Mask:
+def significant(W: Array, data: Regression, determined: bool) -> Mask:
     """The weights that stand clear of the noise and, where the data is too thin, of the visible errors."""
     errors = np.outer(data.noise(data.rest, data.rank), data.sensitivity)
     clear = np.abs(W) > np.maximum(significance(data.n) * errors, 1e-15)

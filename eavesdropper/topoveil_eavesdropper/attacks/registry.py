@@ -18,7 +18,18 @@ from topoveil_eavesdropper.log import Log
 
 MIN_CLAIM = 1e-6  # a plain matrix claims its entries above this as edges
 # These appear among a run's attacks too, but read something other than a log of states.
-_RESERVED = ("subspace", "timing", "release-timing", "stall", "informed", "election", "combined", "guess")
+_RESERVED = (
+    "subspace",
+    "timing",
+    "release-timing",
+    "stall",
+    "informed",
+    "election",
+    "election-timing",
+    "combined",
+    "live",
+    "guess",
+)
 
 
 class AttackError(InputError):
@@ -35,8 +46,8 @@ class ObservedLog:
         prepared: The same states, scaled and indexed for the built-in estimators.
         earlier: The estimates of the attacks that ran before this one, by name.
         every: How many rounds lie between two rows, if that is known.
-        model: How the log was made: discrete, continuous or gossip, or auto if that is not known.
-        foreign: Whether the log may come from another system than topoveil.
+        model: How the log was made: discrete, continuous or gossip; auto if that is not known; or None
+            for topoveil's own rounds.
     """
 
     names: tuple[str, ...]
@@ -44,8 +55,7 @@ class ObservedLog:
     prepared: Log
     earlier: Mapping[str, Estimate] = field(default_factory=dict)
     every: int | None = None
-    model: str = "auto"
-    foreign: bool = False
+    model: str | None = None
 
     @cached_property
     def epochs(self) -> list[Array]:

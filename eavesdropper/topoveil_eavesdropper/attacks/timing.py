@@ -22,18 +22,18 @@ from topoveil_eavesdropper.estimation.regression import significance
 MAX_NODES = 1500  # there is a score for every pair
 MIN_UPDATES = 5
 _MAX_TIMES = 400_000  # read from the start of the log
-_MAX_UPDATES = 5000
 _CANDIDATES = 40  # senders for each node whose likelihood is computed
 _PENALTY = 2.0  # the log-likelihood that a sender must add
 _PASSES = 3
 _BINS, _BINS_PER_UNIT = 80, 4  # of the histogram of delays, on an arcsinh scale
 
 
-def timing(arrivals: Trace) -> Estimate | None:
+def timing(arrivals: Trace, max_updates: int = 5000) -> Estimate | None:
     """Score every ordered pair by the times at which states arrived.
 
     Args:
         arrivals: A time for each round and node, in any unit, on one clock. NaN where a state was missed.
+        max_updates: How many updates to read at most, from the start.
 
     Returns:
         An estimate whose `W[listener, sender]` is a score from 0 to 1, above 0.5 just for the claimed edges.
@@ -42,12 +42,12 @@ def timing(arrivals: Trace) -> Estimate | None:
     n = len(arrivals.names)
     if not 2 <= n <= MAX_NODES:
         return None
-    before, after, reordered = _updates(arrivals)
+    before, after, reordered = _updates(arrivals, min(_MAX_TIMES // n, max_updates))
     if len(before) < MIN_UPDATES:
         return None
     violations = np.array([np.count_nonzero(times[:, None] < before, axis=0) for times in after.T])
     never = off_diagonal(violations == 0)
-    in_order = not reordered and never.any(axis=1).mean() > 0.75
+    in_order = not reordered and never.any(axis=1).mean() >= 0.4  # a node's senders may be unobserved
     order = -2 * np.sqrt(violations + 0.375)  # counts on this scale have a standard deviation of 1
     order -= np.where(np.eye(n, dtype=bool), -np.inf, order).max(axis=1, keepdims=True)
     lateness = _regression(before, after)
@@ -60,7 +60,7 @@ def timing(arrivals: Trace) -> Estimate | None:
     # Nodes that follow a common clock predict each other too, so claims need a sign that they wait.
     slopes = lateness[~np.eye(n, dtype=bool)]
     passed_on = lateness[edges].sum() > 3 * np.sqrt(edges.sum()) * slopes.std() and slopes.mean() > 0
-    selective = in_order and never.sum() < 0.75 * len(slopes)
+    selective = never.sum() < 0.95 * len(slopes) and (in_order or gain.max() > 5 * _PENALTY)
     return scored("timing", score, edges & (passed_on or selective or slopes.max() > significance(n)))
 
 
@@ -71,10 +71,9 @@ def scored(attack: str, score: Array, edges: Mask) -> Estimate:
     return Estimate(attack, W, edges)
 
 
-def _updates(arrivals: Trace) -> tuple[Array, Array, bool]:
+def _updates(arrivals: Trace, room: int) -> tuple[Array, Array, bool]:
     """The times of rounds t and t + 1, and whether some node's own states came out of order."""
     n = len(arrivals.names)
-    room = min(_MAX_TIMES // n, _MAX_UPDATES)
     before, after, reordered = [np.empty((0, n))], [np.empty((0, n))], False
     for epoch in arrivals.epochs:
         if room <= 0:

@@ -8,6 +8,7 @@ The fit is damped Gauss-Newton over non-negative rows that sum to 1, pruned like
 import numpy as np
 
 from topoveil.model.network import Array
+from topoveil_eavesdropper.estimation.dynamics import PLAIN, Dynamics
 from topoveil_eavesdropper.estimation.estimate import (
     Estimate,
     Mask,
@@ -16,7 +17,8 @@ from topoveil_eavesdropper.estimation.estimate import (
     noise_of,
     off_diagonal,
 )
-from topoveil_eavesdropper.estimation.nonnegative import prune, solve, sparse_weights
+from topoveil_eavesdropper.estimation.imputation import imputed, interpolated
+from topoveil_eavesdropper.estimation.nonnegative import System, prune, solve, sparse_weights
 from topoveil_eavesdropper.estimation.output_error import Replay
 from topoveil_eavesdropper.estimation.precision import ARITHMETIC
 from topoveil_eavesdropper.estimation.regression import Regression, significance
@@ -28,26 +30,42 @@ _STEP_WORK = 4e9  # multiplications in one Gauss-Newton step
 _MAX_WORK = 3e10
 _MAX_STEPS = 60
 _MAX_EPOCHS = 60
+_IMPUTATIONS = 15
 
 
 def trajectory(log: Log, hint: Estimate | None) -> Estimate | None:
-    """`hint` is another attack's estimate, to start from if it replays the log better than a rough fit."""
+    """Fit whole runs, under the dynamics of `hint`.
+
+    Args:
+        log: The states.
+        hint: Another attack's estimate, to start from if it replays the log better than a rough fit.
+
+    Returns:
+        None if the network is too large, or the log shows too little change.
+    """
+    dynamics = hint.dynamics if hint else PLAIN
     lively = _lively(log)
-    if log.n > TRAJECTORY_NODES or not (heard := _openings(log, lively)):
+    if log.n > TRAJECTORY_NODES or not (heard := _openings(log, lively, dynamics)):
         return None
-    starts = [_rough_fit(log, lively), *([hint.W] if hint else [])]
-    replay = min((Replay.of(W, heard) for W in starts), key=lambda start: start.squares)
-    values = sum(int(np.count_nonzero(~np.isnan(epoch))) - log.n for epoch in heard)
+    unknowns = log.n * (1 + dynamics.inputs)
+    values = sum(int(np.count_nonzero(~np.isnan(epoch))) - unknowns for epoch in heard)
     if values <= 0:
         return None
+    starts = [hint.W] if hint else []
+    if dynamics == PLAIN:
+        starts.append(_rough_fit(log, lively))
+        if not log.complete.all():
+            starts.append(_imputed_fit(starts[-1], heard, log.floor))
+    replay = min((Replay.of(W, heard, dynamics) for W in starts), key=lambda start: start.squares)
     replay = _descend(_steadied(replay, values, log.floor), values, log.floor, grow=True)
     noise = noise_of(replay.squares, values, min(free_weights(replay.W), values - 1), log.floor)
     replay = _descend(_pruned(replay, noise), values, log.floor, grow=False)
-    parameters = free_weights(replay.W)
-    noise = noise_of(replay.squares, values, parameters, log.floor)
+    noise = noise_of(replay.squares, values, free_weights(replay.W), log.floor)
     # The tail that was left out is noise around the agreed value, which this model explains for nothing.
+    parameters = free_weights(replay.W) + (unknowns - log.n) * len(heard)
     cost = cost_of(noise, max(values, len(log.updates) * log.n), parameters)
-    return Estimate("trajectory", replay.W, off_diagonal(replay.W > 0), cost, noise, _evidence(replay, log))
+    edges = off_diagonal(replay.W > 0)
+    return Estimate("trajectory", replay.W, edges, cost, noise, _evidence(replay, log), dynamics=dynamics)
 
 
 def _lively(log: Log) -> Mask:
@@ -59,20 +77,21 @@ def _lively(log: Log) -> Mask:
     return np.asarray(log.spread > max(min(3 * calm, busy / 30), 8 * log.floor))
 
 
-def _openings(log: Log, lively: Mask) -> list[Array]:
+def _openings(log: Log, lively: Mask, dynamics: Dynamics) -> list[Array]:
     """The start of each epoch, up to a little beyond its lively rows, within the limit on work."""
     if not lively.any():
         return []
     rows = int(_STEP_WORK / log.n / (log.n + min(log.n**2, _MAX_WEIGHTS)) ** 2)
     epochs = [states[np.argmax(~np.isnan(states).all(axis=1)) :] for states in log.epochs]
     epochs = [states for states in epochs if len(states) > 1][: min(_MAX_EPOCHS, max(rows // 8, 1))]
-    horizon = min(int(1.5 * log.round[lively].max()) + 5, max(rows // max(len(epochs), 1), 2), 1000)
+    settled = len(log.states) if dynamics.inputs else int(1.5 * log.round[lively].max()) + 5
+    horizon = min(settled, max(rows // max(len(epochs), 1), 2), 1000)
     return [states[:horizon] for states in epochs if np.count_nonzero(~np.isnan(states[:horizon])) > log.n]
 
 
 def _rough_fit(log: Log, lively: Mask) -> Array:
     """The sparse attack on the lively updates, with gaps bridged by straight lines and trusted less."""
-    filled = np.concatenate([_bridged(states) for states in log.epochs])
+    filled = np.concatenate([interpolated(states) for states in log.epochs])
     rows = np.flatnonzero(lively[:-1] & (np.diff(log.epoch) == 0) & ~np.isnan(filled[:-1]).any(axis=1))
     weights = np.ones((len(rows), 1))
     if not log.complete.all():  # a bridge errs in proportion to the spread around it
@@ -82,12 +101,18 @@ def _rough_fit(log: Log, lively: Mask) -> Array:
     )
 
 
-def _bridged(states: Array) -> Array:
-    filled, rounds = states.copy(), np.arange(len(states))
-    for column in filled.T:
-        if (known := ~np.isnan(column)).any() and not known.all():
-            column[:] = np.interp(rounds, rounds[known], column[known])
-    return filled
+def _imputed_fit(W: Array, heard: list[Array], floor: float) -> Array:
+    """Fit the missed values and the weights in turn. This has fewer local minima than the output error."""
+    spreads = [np.nanstd(interpolated(epoch)[:-1], axis=1) for epoch in heard]
+    weights = [1 / np.maximum(spread, 0.03 * spread.max() + floor) for spread in spreads]
+    counts = np.concatenate(weights)[:, None]
+    for _ in range(_IMPUTATIONS if len(W) <= 40 else _IMPUTATIONS // 3):
+        filled = [imputed(epoch, W, weight) for epoch, weight in zip(heard, weights, strict=True)]
+        X, Y = (np.concatenate([epoch[rows] for epoch in filled]) for rows in (slice(-1), slice(1, None)))
+        system = System.of(Regression.stochastic(counts * X, counts * Y, floor))
+        W = np.array([solve(system.A, b)[0] for b in system.B.T])
+        W /= W.sum(axis=1, keepdims=True)
+    return W
 
 
 def _steadied(replay: Replay, values: int, floor: float) -> Replay:
@@ -97,7 +122,8 @@ def _steadied(replay: Replay, values: int, floor: float) -> Replay:
     held = [epoch.copy() for epoch in replay.heard]
     for epoch in held:
         epoch[0, np.isnan(epoch[0])] = np.nanmean(epoch[0])
-    return Replay.of(_descend(Replay.of(replay.W, held), values, floor, grow=True).W, replay.heard)
+    steady = _descend(Replay.of(replay.W, held, replay.dynamics), values, floor, grow=True)
+    return _replayed(steady.W, replay)
 
 
 def _descend(replay: Replay, values: int, floor: float, *, grow: bool) -> Replay:
@@ -154,7 +180,7 @@ def _step(replay: Replay, candidates: Mask, R: Array, b: Array, damping: float) 
 def _pruned(replay: Replay, noise: float) -> Replay:
     present = replay.W > 0
     A, b = _with_row_sums(present, *replay.linearised(present))
-    kept = prune(A, b, significance(len(present)) * noise)
+    kept = prune(A, b, significance(len(present)) * max(noise, 100 * ARITHMETIC))
     weights, W = np.zeros(A.shape[1]), np.zeros_like(replay.W)
     weights[kept] = solve(A[:, kept], b)[0]
     W[present] = weights
@@ -163,16 +189,17 @@ def _pruned(replay: Replay, noise: float) -> Replay:
 
 def _replayed(W: Array, last: Replay) -> Replay:
     sums = W.sum(axis=1, keepdims=True)
-    return Replay.of(W / sums, last.heard) if sums.min() > 0 else last
+    return Replay.of(W / sums, last.heard, last.dynamics) if sums.min() > 0 else last
 
 
 def _evidence(replay: Replay, log: Log) -> Regression:
     """The replayed updates, each counted by the share of it that was heard."""
-    before, after = [], []
+    before = []
     for values, states in zip(replay.heard, replay.states, strict=True):
         share = (~np.isnan(values)).mean(axis=1, keepdims=True)
         weights = share[:-1] * share[1:]
         weights[0] *= share[0] == 1  # a missed initial value was fitted, so it bears out nothing
-        before.append(weights * states[:-1])
-        after.append(weights * states[1:])
-    return Regression.stochastic(np.concatenate(before), np.concatenate(after), log.floor)
+        inputs = replay.dynamics.regressors(replay.W, states[:-1])
+        before.append(weights * (inputs - inputs.mean(axis=0) if replay.dynamics.inputs else inputs))
+    X = np.concatenate(before)
+    return Regression.stochastic(X, X @ replay.W.T, log.floor)

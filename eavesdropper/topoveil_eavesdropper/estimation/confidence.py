@@ -1,10 +1,10 @@
-"""How sure a watcher may be of an estimate, without the truth.
+"""How far an estimate can be trusted, judged without the truth.
 
-A row's doubt is how far another row could lie from it and still fit the data: the standard error of its
-weights, plus the weight that could move to absent edges unnoticed. It assumes that the model is right.
+A row's uncertainty is how far another row could lie from it and still fit the data: the standard error of
+its weights, plus the weight that could move to absent edges unnoticed. It assumes that the model is right.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,55 +20,77 @@ from topoveil_eavesdropper.estimation.nonnegative import (
 from topoveil_eavesdropper.estimation.precision import ARITHMETIC
 from topoveil_eavesdropper.estimation.regression import Regression
 
-DECIDED = 0.1  # a row with more doubt than this is undecided
-SHARP = 0.01
+DECIDED = 0.1  # a row with more uncertainty than this is undecided
+SHARP = 0.01  # the most uncertainty for high confidence
+_LIGHT_EDGES = "the heavy edges are clear, but light ones may be missing or false"
 
 
 @dataclass(frozen=True, eq=False)
 class Confidence:
-    doubt: Array  # for each row, from 0 to 1
-    expected_error: float  # of the order of Er1
-    level: str  # high, moderate or undecided
+    """How far an estimate can be trusted.
+
+    Attributes:
+        doubt: Each row's uncertainty, from 0 to 1.
+        expected_error: The same on the scale of Er1. It errs high.
+        level: high, moderate or undecided.
+        reason: Why, as a clause.
+    """
+
+    doubt: Array = field(repr=False)
+    expected_error: float
+    level: str
     reason: str
 
     @property
     def undecided(self) -> list[int]:
+        """The nodes whose rows the log does not decide."""
         return [int(node) for node in np.flatnonzero(self.doubt > DECIDED)]
 
 
-def confidence_in(estimate: Estimate, objection: str | None = None) -> Confidence:
-    """`objection` is a reason to distrust the model itself, whatever its fit."""
-    n = len(estimate.W)
-    doubt = np.ones(n) if objection else doubts(estimate)
-    error = min(float(np.linalg.norm(doubt) / max(float(np.linalg.norm(estimate.W)), 1e-9)), 1.0)
+def confidence_in(estimate: Estimate, objection: str | None = None, caveat: str | None = None) -> Confidence:
+    """Judge an estimate.
+
+    Args:
+        estimate: An attack's result.
+        objection: A reason to distrust the model itself, whatever its fit. It makes the result undecided.
+        caveat: A reason why the confidence can be moderate at best.
+    """
+    W, n = estimate.W, len(estimate.W)
     if objection:
-        return Confidence(doubt, 1.0, "undecided", objection)
-    if open_rows := np.count_nonzero(doubt > DECIDED):
+        return Confidence(np.ones(n), 1.0, "undecided", objection)
+    absolute = uncertainty = doubts(estimate)
+    error = min(float(np.linalg.norm(absolute) / max(float(np.linalg.norm(W)), 1e-9)), 1.0)
+    if estimate.uncertainty is None:
+        # Nodes that move little in a round have light edges, which a small error can hide or invent.
+        moved = float(np.median(np.abs(W * estimate.edges).sum(axis=1)))
+        uncertainty = np.minimum(absolute / np.clip(3 * moved, 1e-6, 1), 1)
+        if (estimate.edges & (np.abs(W) < 3 * absolute[:, None])).any():
+            caveat = caveat or _LIGHT_EDGES
+    if open_rows := np.count_nonzero(uncertainty > DECIDED):
         reason = (
             f"for {open_rows} of {n} nodes, other weights fit the log about as well; "
             "more epochs, more digits or fewer gaps would decide"
         )
-        return Confidence(doubt, error, "undecided", reason)
-    if doubt.max() > SHARP:
-        return Confidence(
-            doubt, error, "moderate", "the heavy edges are clear, but noise may hide light ones"
-        )
-    return Confidence(doubt, error, "high", "no other weights fit the log as well")
+        return Confidence(uncertainty, error, "undecided", reason)
+    if caveat or uncertainty.max() > SHARP:
+        return Confidence(uncertainty, error, "moderate", caveat or _LIGHT_EDGES)
+    return Confidence(uncertainty, error, "high", "no other weights fit the log as well")
 
 
 def doubts(estimate: Estimate) -> Array:
+    """Return the uncertainty of each row, from 0 to 1."""
     data, W = estimate.data, estimate.W
     if estimate.uncertainty is not None:
         return estimate.uncertainty
     if data is None or not np.isfinite(estimate.noise) or not data.rank:
         return np.ones(len(W))
     noise = np.maximum(data.noise(data.squares(W), np.count_nonzero(W, axis=1) - 1), _shared_noise(estimate))
-    doubt = np.ones(len(W))
+    found = np.ones(len(W))
     if data.determined:
-        doubt = np.minimum(doubt, noise * np.linalg.norm(data.sensitivity))
-    if W.min() >= 0 and doubt.max() > 1e-9 and (len(W) < 200 or doubt.max() > SHARP):
-        doubt = np.minimum(doubt, noise * _sparse_sensitivity(data, W))
-    return doubt
+        found = np.minimum(found, noise * np.linalg.norm(data.sensitivity))
+    if W.min() >= 0 and found.max() > 1e-9 and (len(W) < 200 or found.max() > SHARP):
+        found = np.minimum(found, noise * _sparse_sensitivity(data, W))
+    return found
 
 
 def _shared_noise(estimate: Estimate) -> float:

@@ -1,12 +1,14 @@
 """What every attack returns, and the criterion by which estimates are compared without the truth."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from topoveil.model.network import Array
+from topoveil_eavesdropper.estimation.dynamics import PLAIN, Dynamics
 from topoveil_eavesdropper.estimation.precision import ARITHMETIC
 from topoveil_eavesdropper.estimation.regression import Regression
 
@@ -37,8 +39,7 @@ class Estimate:
         later: The estimate of the weights after the switch.
         uncertainty: Each row's, from 0 to 1, if the attack works it out itself.
         note: What a reader must know to use it, as a sentence.
-        model: The dynamics that it assumes: discrete, continuous or gossip.
-        every: The rounds that it assumes between two rows of the log.
+        dynamics: How it takes W to turn one row of the log into the next.
     """
 
     attack: str
@@ -52,8 +53,17 @@ class Estimate:
     later: "Estimate | None" = None
     uncertainty: Array | None = None
     note: str = ""
-    model: str = "discrete"
-    every: int = 1
+    dynamics: Dynamics = PLAIN
+
+    @property
+    def model(self) -> str:
+        """How it takes the log to have been made: discrete, continuous or gossip."""
+        return "gossip" if self.attack == "gossip" else self.dynamics.model
+
+    def claims(self, names: Sequence[str]) -> list[tuple[str, str, float]]:
+        """Return the claimed edges as listener, sender and weight, the heaviest first."""
+        found = [(names[i], names[j], float(self.W[i, j])) for i, j in np.argwhere(self.edges).tolist()]
+        return sorted(found, key=lambda claim: -claim[2])
 
     def __repr__(self) -> str:
         return f"<Estimate by {self.attack}: {self.edges.sum()} edges among {len(self.W)} nodes>"
