@@ -7,6 +7,7 @@ from hashlib import blake2b
 
 import numpy as np
 import pytest
+from scipy.sparse.csgraph import connected_components
 
 from topoveil.model.spectra import stationary
 from topoveil.protocol.message_faults import MessageFaultInjector
@@ -191,19 +192,21 @@ class SensorNetwork(SimulatedNetwork):
             return
         polled = self._polled[self._tickets[node, agreed.epoch]]
         readings = {i: reading for i, (reading, _) in polled.items()}
-        edges = {(i, j) for i, j in self.network.edges if i in polled and j in polled}
+        pi = self.pi
         if len(polled) < self.network.n and not self._reversible:
             latest = max(solution for _, solution in polled.values())
             holders = {i: reading for i, (reading, solution) in polled.items() if solution == latest}
-            if any((j, i) not in edges for i, j in edges):
-                readings = holders
-            elif not latest or holders != readings:
-                assert (agreed.members, agreed.complete) == (len(readings), False)
-                return  # they have solved for the pi of their own part
+            if not latest or holders != readings:
+                part = self.network.dense()[np.ix_(list(polled), list(polled))]
+                if connected_components(part, connection="strong")[0] > 1:
+                    readings = holders
+                else:  # they solve for the pi of their own part
+                    pi = np.zeros(self.network.n)
+                    pi[list(polled)] = stationary(part + np.diag(1 - part.sum(axis=1)))
         assert agreed.members == len(readings)
         assert agreed.complete == (len(readings) == self.network.n)
-        weights, values = self.pi[list(readings)], np.array(list(readings.values()))
-        if np.ptp(self.pi) < 1e-12:
+        weights, values = pi[list(readings)], np.array(list(readings.values()))
+        if self._reversible and np.ptp(pi) < 1e-12:
             means = [float(sum(map(Fraction, column)) / len(readings)) for column in values.T]
             assert np.atleast_1d(agreed.value).tolist() == means
         else:

@@ -87,10 +87,15 @@ def test_on_a_directed_network_a_node_without_its_pi_counts_once_all_are_back():
     sensors.agree()
 
 
+def test_survivors_of_a_directed_network_solve_for_their_own_pi_if_they_are_strongly_connected():
+    sensors = SensorNetwork(random_digraph(6, 4), off=[3])
+    assert len(values(sensors.agree([0, 1, 2, 4, 5]))) == 1
+
+
 def test_a_device_that_is_off_at_the_start_is_waited_for_and_then_left_out():
     sensors = SensorNetwork(load_network("ring:4"), off=[3], pause=0.3)
     sensors.run_for(1.9 * TIMEOUT)
-    assert "node '4'" in sensors.machine(0).waiting or "node '3'" in sensors.machine(0).waiting
+    assert "node '4'" in sensors.machine(0).waiting
     assert not sensors.results
     assert values(sensors.agree([0, 1, 2])) == {20.0}
     sensors.start(3)

@@ -111,10 +111,10 @@ class RelayEngine(Publisher):
         context = weights.without(self._context, absent)
         poll = yield from channel.broadcast(self._new_poll())
         census = yield from weights.take_census(channel, context, absent, held)
-        self.obstacle = weights.obstacle(census)
-        if self.obstacle:
-            return
         pi = yield from weights.find_weight(channel, context, census, held)
+        if pi is None:
+            self.obstacle = weights.obstacle(census)
+            return
         if census.holders < census.nodes and not census.absent:
             self.state.share = Share(max(poll.sent, census.solution) + poll.ticket, pi, census.nodes)
             self.unsaved = True

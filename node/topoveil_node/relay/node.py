@@ -88,8 +88,11 @@ class RelayNode(RelayEngine):
 
     def receive(self, sender: Party, message: Message, now: float) -> None:
         if sender not in self.membership.sessions:
-            if sender == RECORDER and isinstance(message, Ack | Nack):
-                self.renumber_reports(message.controls if isinstance(message, Ack) else message.control)
+            if sender in self.links and isinstance(message, Ack):
+                self.note_recorded(message.states, message.controls)
+            elif sender in self.links and isinstance(message, Nack):
+                self.note_recorded(message.state, message.control)
+                self.go_on(now)
             if sender not in self.state.dismissed:
                 super().receive(sender, message, now)
         elif sender in self.state.dismissed:
@@ -222,16 +225,17 @@ class RelayNode(RelayEngine):
         return min(self.silence(self.recorder, now), now - self._recorder_asked) if self.recorder else 0.0
 
     def _still_needed(self, now: float) -> bool:
-        """Whether a party that has not been silent for the timeout may lack what this node has sent."""
+        """Whether a party that has not been silent for long may lack what this node has sent."""
         owed = self.membership.owed_a_result() if self.state.latest else []
+        outlasts = self._patient and bool(self.settings.values)  # a sensor's program is waiting to go on
         if not self._online:
-            outlasts = self._patient and bool(self.settings.values)
             return bool(owed or self.recorder_behind) and (
                 outlasts or now < self._offline_since + self.timeout
             )
-        if self.recorder_behind and self._recorder_silence(now) < self.timeout:
+        linger = max(self.settings.start_timeout, 4 * self.timeout) if outlasts else self.timeout
+        if self.recorder_behind and self._recorder_silence(now) < linger:
             return True
-        return any(now < self.membership.sessions[peer].asked + self.timeout for peer in owed)
+        return any(now < self.membership.sessions[peer].asked + linger for peer in owed)
 
     def _say_what_it_waits_for(self, now: float) -> None:
         late, self.waiting = now - min(self.timeout / 4, max(3.0, 2 * self.timing.first_retry)), None

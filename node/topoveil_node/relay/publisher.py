@@ -11,7 +11,7 @@ import msgspec
 
 from topoveil.protocol.fields import Value, as_value
 from topoveil.protocol.links import CONTROL_WINDOW, Link, state_window
-from topoveil.protocol.messages import RELEASED, Ack, Control, Gone, Nack, Retransmit, State, batch_size
+from topoveil.protocol.messages import RELEASED, Ack, Gone, Nack, Retransmit, State, batch_size
 from topoveil.protocol.relay_messages import Result
 from topoveil.protocol.streams import Outbox
 from topoveil.topics import RECORDER
@@ -23,6 +23,7 @@ from topoveil_node.relay.snapshot import Motion, Snapshot
 from topoveil_node.state_machine.supervised import Agreed, SupervisedNode
 
 _KEPT_BY_A_SENSOR = 1024  # states that the recorder may still ask for
+_REPORT_GAP = 16  # more than a node has on their way at once
 
 
 class Publisher(SupervisedNode):
@@ -43,6 +44,9 @@ class Publisher(SupervisedNode):
         self.clock_tolerance = settings.timeout / 4  # beyond this, the clocks are not used
         self._rng = KeyedRng(settings.secret)
         self._offered: int | None = None  # the last epoch that counted a reading of this incarnation
+        self._recorded: int | None = (
+            None  # how many of its epochs the recorder has states of, once it has said
+        )
         self._round = 0  # the next to publish of the epoch that is being shown
         self._release: float | None = None  # when that epoch begins, on the driver's clock
         self._next_state = math.inf
@@ -58,15 +62,22 @@ class Publisher(SupervisedNode):
         return next((each for each in self.state.motions if each.result.epoch >= self.state.shown), None)
 
     @property
+    def epochs_done(self) -> int:
+        """How many epochs have a result. If the journal is lost, only the recorder may know of the last."""
+        return (
+            self._recorded if self._recorded and self._recorded == self.settings.epochs else self.state.epoch
+        )
+
+    @property
     def step(self) -> int:
         """The index of the next state in this node's stream."""
         motion = self.showing
-        return motion.result.epoch * self._stride + self._round if motion else self.state.epoch * self._stride
+        return motion.result.epoch * self._stride + self._round if motion else self.epochs_done * self._stride
 
     @property
     def epochs_over(self) -> bool:
         """Whether the run's last epoch has a result."""
-        return self.settings.epochs is not None and self.state.epoch >= self.settings.epochs
+        return self.settings.epochs is not None and self.epochs_done >= self.settings.epochs
 
     @property
     def too_far_ahead(self) -> bool:
@@ -87,6 +98,8 @@ class Publisher(SupervisedNode):
         state.latest, state.contribution, self.unsaved = result, None, True
         if given is None or given.ticket != result.ticket:
             return False
+        if self.settings.values and not result.complete and result.epoch < (self._recorded or 0):
+            return False  # it showed another value for this epoch, before it lost its journal
         state.motions.append(Motion(given, result))
         return True
 
@@ -159,7 +172,7 @@ class Publisher(SupervisedNode):
         """Send the recorder the states that it lacks, computed afresh, or say that there are none."""
         epoch, first = divmod(ask.state, self._stride)
         motion = next((each for each in self.state.motions if each.result.epoch >= epoch), None)
-        resumes = motion.result.epoch if motion else self.state.epoch
+        resumes = motion.result.epoch if motion else self.epochs_done
         if resumes > epoch or ask.control < link.sent.first:
             self.outgoing.append((RECORDER, Gone(max(resumes * self._stride, ask.state), link.sent.first)))
         elif motion and ask.state < self.step:
@@ -168,12 +181,19 @@ class Publisher(SupervisedNode):
             self.outgoing.append((RECORDER, Retransmit(ask.state, values, (), ask.stamp)))
         super().answer(link, ask, now)
 
-    def renumber_reports(self, taken: int) -> None:
-        """Count on from the recorder's count, if that is ahead because this node's journal was lost."""
-        link = self.recorder
-        if link and taken > link.sent.end:
-            items = enumerate(link.sent.items, taken)
-            link.sent = Outbox(taken, [Control(index, each.kind, 0, each.numbers) for index, each in items])
+    def note_recorded(self, states: int, reports: int) -> None:
+        """Take note of how much the recorder holds, which may be more than an old journal shows.
+
+        Reports can be repeated safely. So each incarnation numbers those that are outstanding afresh, beyond
+        any that an earlier one may have sent.
+        """
+        link, first_word = self.links[RECORDER], self._recorded is None
+        self._recorded = max(-(-states // self._stride), self._recorded or 0)
+        if first_word or reports > link.sent.end:
+            outstanding, link.sent = link.sent.items, Outbox(max(reports, link.sent.end) + _REPORT_GAP)
+            self.outgoing.append((RECORDER, Gone(0, link.sent.first)))
+            for report in outstanding:
+                self.tell(link, report.kind, report.numbers)
 
     def _wait_for(self, result: Result, now: float) -> float:
         wait = result.release - (now + self.wall_offset)

@@ -10,11 +10,13 @@ from topoveil.protocol.relay_messages import MAX_ABSENT, Census
 from topoveil_node.designs.balanced.high_precision import DIGITS, with_digits
 from topoveil_node.designs.balanced.hub_selection import select_hub
 from topoveil_node.designs.balanced.stationary import stationary
-from topoveil_node.designs.program import NodeContext
+from topoveil_node.designs.balanced.tree import Tree
+from topoveil_node.designs.program import Exchange, NodeContext, Steps
 from topoveil_node.relay.channel import Channel, Waiting
 from topoveil_node.relay.snapshot import Share
 
 _PRIME = 2**61 - 1
+_HOPS = 8  # of a flood, between two counts of the nodes that it has reached
 
 
 def without(context: NodeContext, absent: list[int]) -> NodeContext:
@@ -33,29 +35,48 @@ def take_census(channel: Channel, context: NodeContext, absent: list[int], held:
     return (yield from channel.broadcast((yield from channel.convergecast(own, _merge))))
 
 
-def obstacle(census: Census) -> str | None:
-    """Return what the nodes must wait for before they can have weights, or None."""
-    if census.holders == census.nodes:
-        return None
-    if census.checksum:
-        return "the nodes' configurations to describe one network. Restart those whose files have changed"
-    if census.absent and not census.two_way and not census.holders:
-        return "the absent nodes, since the weights of a directed network cannot be found without them"
-    return None
+def find_weight(channel: Channel, context: NodeContext, census: Census, held: Share) -> Waiting[float | None]:
+    """Return this node's pi, on a scale that all on the tree share, or None if they cannot have weights.
 
-
-def find_weight(channel: Channel, context: NodeContext, census: Census, held: Share) -> Waiting[float]:
-    """Return this node's pi, on a scale that all on the tree share.
-
-    If some lack theirs, all solve for the pi of the nodes that are present. With one-way edges and nodes
-    absent, that network need not be strongly connected, so those that lack their pi get 0 for now.
+    If some lack theirs, all solve for the pi of the network that is present. If that is not strongly
+    connected, it has none, and those that lack theirs get 0 for now.
     """
-    if census.holders == census.nodes or (census.absent and not census.two_way):
-        return held.pi if held.solution == census.solution else 0.0
+    tree = channel.tree
+    if census.holders == census.nodes:
+        return held.pi
+    if census.checksum:
+        return None
     if census.nodes == 1:
         return 1.0
-    x = yield from channel.run(stationary(context, channel.tree))
-    return (yield from channel.run(with_digits(DIGITS, select_hub(context, channel.tree, x)))).pi
+    if census.two_way or (yield from channel.run(_strongly_connected(context, tree))):
+        x = yield from channel.run(stationary(context, tree))
+        return (yield from channel.run(with_digits(DIGITS, select_hub(context, tree, x)))).pi
+    if not (census.absent and census.holders):
+        return None
+    return held.pi if held.solution == census.solution else 0.0
+
+
+def obstacle(census: Census) -> str:
+    """Return what the nodes wait for, if they cannot have weights."""
+    if census.checksum or not census.absent:
+        return "the nodes' configurations to describe one network. Restart those whose files have changed"
+    return "the absent nodes: without them this directed network is not strongly connected, and has no pi"
+
+
+def _strongly_connected(context: NodeContext, tree: Tree) -> Steps[bool]:
+    """The tree has only senders as parents if the root can reach all nodes. A flood tests the converse."""
+    reaches_root = tree.parent is None
+    reached = reaches_root or tree.parent in context.senders
+    before = None
+    while True:
+        for _ in range(_HOPS):
+            flags = dict.fromkeys(context.senders, (float(reaches_root),))
+            heard = yield Exchange("reach", flags, context.listeners)
+            reaches_root = reaches_root or any(flag for (flag,) in heard.values())
+        failing, count = yield from tree.totals("reached", (not (reached and reaches_root), reaches_root))
+        if not failing or count == before:
+            return not failing
+        before = count
 
 
 def _hash(listener: int, sender: int) -> int:
