@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from topoveil.errors import SplitError
 from topoveil.topics import label
 from topoveil.transport.driver import Driver
 from topoveil.wording import counted
@@ -64,6 +65,14 @@ class NodeRunner:
         if text != self._last_warning[0] or now - self._last_warning[1] >= _REMINDER:
             self._last_warning = (text, now)
             _log.warning("%s has, in epoch %d, %s.", self.node.name, result.epoch, text)
+
+
+def split_error() -> SplitError:
+    """Return the error for a result of a network that fell apart."""
+    return SplitError(
+        "nodes were lost and the network fell apart, so there is no common value. Start every node on a "
+        "new run with --run, or deploy with `--on-loss wait` or `--design relay`."
+    )
 
 
 def caveat(result: Agreed) -> str:

@@ -17,7 +17,7 @@ from topoveil.transport.config import read_config
 from topoveil_node.config import NodeConfig
 from topoveil_node.designs.program import Design
 from topoveil_node.readings import checked_reading
-from topoveil_node.runner import NodeRunner
+from topoveil_node.runner import NodeRunner, split_error
 from topoveil_node.state_machine.supervised import Agreed
 
 
@@ -109,10 +109,7 @@ class Sensor:
             self._task.result()
             raise RunError("the node has stopped: call `agree` inside its `async with` block.")
         if result.result().split:
-            raise SplitError(
-                "nodes were lost and the network fell apart, so there is no common value. Start every node "
-                "on a new run with --run, or deploy with `--on-loss wait` or `--design relay`."
-            )
+            raise split_error()
         return result.result().value
 
     async def __aexit__(

@@ -1,9 +1,10 @@
-"""The bulk reader, against the packets that paho itself writes."""
+"""The MQTT packets, against the packets that paho itself writes."""
 
 from hypothesis import given
 from hypothesis import strategies as st
 from paho.mqtt.client import CallbackAPIVersion, Client
 
+from topoveil.transport import packets
 from topoveil.transport.packets import Splitter
 
 PING_RESPONSE = b"\xd0\x00"
@@ -42,3 +43,9 @@ def test_packets_come_out_whole_however_the_stream_is_cut(sent, cuts):
         found += splitter.feed(stream[:cut])
         stream = stream[cut:]
     assert found == expected
+
+
+@given(messages)
+def test_a_message_has_the_bytes_that_paho_gives_it(message):
+    topic, payload, _ = message
+    assert packets.publish(topic, payload) == packet_of(topic, payload, False)

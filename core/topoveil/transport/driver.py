@@ -9,7 +9,7 @@ import contextlib
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from functools import partial
 
 from topoveil.protocol.machine import Machine
@@ -44,6 +44,7 @@ class Driver:
         self.machine = machine
         self.on_change: Callable[[], None] | None = None  # called whenever the machine has moved
         self.on_health: Callable[[], None] = lambda: None  # called when `machine.healthy` or `failed` changes
+        self.before_hanging_up: Callable[[], Awaitable[None]] | None = None  # awaited when it is done
         self.failed = False  # whether it has ended with an error, or was stopped
         self._store = store
         self._topics = Topics(config.broker.deployment)
@@ -108,6 +109,8 @@ class Driver:
         try:
             await asyncio.wait([keeper, self._ended], return_when=asyncio.FIRST_COMPLETED)
             trouble = self.connection.trouble
+            if self.before_hanging_up and not keeper.done():
+                await self.before_hanging_up()
         finally:
             self.machine.end()
             self._ended.cancel()

@@ -30,7 +30,7 @@ class Node(ConsensusEngine):
 
     def __init__(self, settings: NodeSettings, journal: Sequence[bytes] = (), life: int = 0) -> None:
         super().__init__(settings, journal, life)
-        self._leaving = False
+        self._leaving = self._offline = False
         self._next_ask = math.inf
         self._paced = False  # whether only `round_seconds` keeps it from publishing
         self._unanswered: dict[Party, float] = {}  # when each party's latest run of urgent Nacks began
@@ -61,12 +61,16 @@ class Node(ConsensusEngine):
 
     def connected(self, now: float) -> None:
         self.wake(now)
+        self._offline = False
         self._unanswered.clear()
         for link in self._current():
             self.ask(link, urgent=True, greeting=True)
         self.go_on(now)
         self.send_status(now)
         self._schedule(now)
+
+    def disconnected(self, now: float) -> None:
+        self._offline = True
 
     def advance(self, link: Link, now: float) -> None:
         self.go_on(now)
@@ -102,7 +106,7 @@ class Node(ConsensusEngine):
             return
         if self.is_sensor and link.peer >= 0:
             if self.averaging.epochs_begun * self._stride < ask.state < RELEASED:
-                self.end(diagnosis.lost_journal(self.settings, link.peer))
+                self._refuse_to_rejoin(link.peer)
                 return
             if age := self.ages.message(ask.state // self._stride, now):
                 self.outgoing.append((link.peer, age))
@@ -124,7 +128,7 @@ class Node(ConsensusEngine):
         elif isinstance(message, Gone) and link.peer >= 0:
             lacks_states = link.states is not None and link.states.first_missing() < message.states
             if lacks_states or link.controls.first_missing() < message.controls:
-                self.end(diagnosis.lost_journal(self.settings, link.peer))
+                self._refuse_to_rejoin(link.peer)
         elif isinstance(message, Members) and link.peer >= 0 and self.membership.fits(message):
             self._take_view(link, message, now)
         elif isinstance(message, Age):
@@ -179,6 +183,13 @@ class Node(ConsensusEngine):
                 name = self.settings.name(link.peer)
                 self.warnings.append(f"finds that {name} is back without its whole journal, or runs twice.")
 
+    def _refuse_to_rejoin(self, witness: Party) -> None:
+        """Its neighbours are not told, nor is a sensor's recorder: another copy of it may be doing well."""
+        error = diagnosis.lost_journal(self.settings, witness)
+        if RECORDER in self.links and not self.is_sensor:
+            self.send_abort([RECORDER], abort_of(self.party, str(error)))
+        self.end(error)
+
     def _take_view(self, link: Link, view: Members, now: float) -> None:
         if view.echo:
             self.membership.confirm(link.peer, view)
@@ -213,7 +224,7 @@ class Node(ConsensusEngine):
         settings = self.settings
         if link.peer == RECORDER and self.is_sensor:
             return self.timeout
-        if settings.on_loss == "wait" and not finished:
+        if settings.on_loss == "wait" and (self._offline or not finished):
             return math.inf
         # A finished node cannot wait without end: its listener may have left, and its last Ack been lost.
         lenient = settings.on_loss == "wait" or (link.heard == -math.inf and self.row is None)
