@@ -227,7 +227,7 @@ def test_a_trace_s_names_and_epochs(saved, text, names, shapes):
         ("a,b\n1.5,2\n1,inf", "line 3 has an infinite"),
         ("a,b\n1.5,oops\n1,2\n1,2", "line 2: 'oops'"),
         ("a,a\n1,2", "repeats 'a'"),
-        ("round,node,value\n0,a,1\n0,b,2", "Pivot"),
+        ("round,node,value\n0,a,1\n0,b,2\n0,a,3", "line 4 repeats a round"),
     ],
 )
 def test_a_bad_trace_is_named(saved, text, message):

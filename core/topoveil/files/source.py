@@ -21,6 +21,7 @@ from typing import IO, TextIO, cast
 from topoveil.errors import InputError
 
 MAX_BYTES = 512 * 2**20  # of a file that is held whole; tables are read line by line
+MAX_STATES = 250_000_000  # in a log
 _MAX_STREAMED = 8 * 2**30
 _MAX_LINE = 16 * 2**20
 _MARKS = (
@@ -104,8 +105,9 @@ class Source:
         with io.TextIOWrapper(self._open(), self._codec(), "surrogateescape", newline="") as text:
             while line := text.readline(_MAX_LINE + 1):
                 length += len(line)
-                _check_length(length, _MAX_STREAMED)
-                _check_length(len(line), _MAX_LINE)
+                if length > _MAX_STREAMED or len(line) > _MAX_LINE:
+                    _check_length(length, _MAX_STREAMED)
+                    _check_length(len(line), _MAX_LINE)
                 yield line if line.isascii() else self._mended(line)
 
     def text(self) -> str:

@@ -1,18 +1,25 @@
-"""`topoveil inspect`: what is read from a network file, and whether it can be run.
+"""`topoveil inspect`: what is read from a network file or a log, and whether a network can be run.
 
-Any readable graph exits with 0. What would stop a run is part of the answer, not an error.
+Any readable graph or log exits with 0. What would stop a run is part of the answer, not an error.
 """
 
 import argparse
 import json
 import math
+import os
 import sys
 import textwrap
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from topoveil.errors import InputError
-from topoveil.wording import listed
+from topoveil.files.options import LogOptions, ReadOptions
+from topoveil.wording import counted, listed
+from topoveil_lab.cli.log_options import add_log_options, log_options
 from topoveil_lab.cli.network_options import add_network_options, read_options
+
+if TYPE_CHECKING:
+    from topoveil.files.logs import Log
 
 EXAMPLES = """examples:
   topoveil inspect backbone.graphml
@@ -20,9 +27,12 @@ EXAMPLES = """examples:
   topoveil inspect branches.xlsx --select Lines --columns "Bus A,Bus B"
   topoveil inspect sensors.csv --radius 6
   topoveil inspect directed:1000,in=4,seed=7 --json
+  topoveil inspect history.csv --log
 
-files: matrices, edge lists and positions (CSV, TSV, text, xlsx), GraphML, GEXF, GML, node-link JSON,
-  Matrix Market, Pajek, DOT, MATLAB .mat, .npy and .npz; any of them as .gz, .bz2 or .xz
+networks: matrices, edge lists, adjacency lists and positions (CSV, TSV, text, xlsx), typed arrays,
+  GraphML, GEXF, GML, JSON, Matrix Market, Pajek, DOT, DIMACS, graph6, MATPOWER, .mat, .npy and .npz
+logs: tables in wide or long form, JSON, JSON Lines, MQTT messages, printed lists, .mat, .npy and .npz
+any file may be compressed as .gz, .bz2 or .xz
 generators: ring:N, path:N, star:N, complete:N, grid:ROWSxCOLUMNS, geometric:N[,radius=R][,seed=S],
   directed:N[,in=K][,seed=S]"""
 _SPECTRUM_NODES = 500  # beyond this, the eigenvalues would keep the user waiting
@@ -31,25 +41,97 @@ _SPECTRUM_NODES = 500  # beyond this, the eigenvalues would keep the user waitin
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = EXAMPLES
     parser.add_argument(
-        "network", nargs="?", metavar="NETWORK", help="a file or a generator (default: the 8-node example)"
+        "network",
+        nargs="?",
+        metavar="NETWORK",
+        help="a network's file, a generator or a log (default: the 8-node example)",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument(
+        "--log",
+        action=argparse.BooleanOptionalAction,
+        help="whether the file is a log of states (default: told from its content)",
+    )
     add_network_options(parser)
+    add_log_options(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
     facts = _facts(args)
     if args.json:
         print(json.dumps(facts))
-        for message in (*facts["notes"], *filter(None, [facts["problem"]])):
+        for message in (*facts["notes"], *filter(None, [facts.get("problem")])):
             print(message, file=sys.stderr)
     else:
+        text = _log_summary(facts) if facts["kind"] == "log" else _summary(facts)
         encoding = sys.stdout.encoding or "utf-8"
-        print(_summary(facts).encode(encoding, "backslashreplace").decode(encoding))
+        print(text.encode(encoding, "backslashreplace").decode(encoding))
     return 0
 
 
 def _facts(args: argparse.Namespace) -> dict[str, Any]:
+    """Of the network or the log, whichever the flags or else the content say that the file is."""
+    from topoveil.files.logs import read_log
+    from topoveil.files.recognition import recognise_log
+
+    options = log_options(args)
+    only_shared = LogOptions(select=args.select, encoding=args.encoding, header=args.header)
+    if args.log or (args.log is None and replace(options, layout=args.layout) != only_shared):
+        if args.network is None:
+            raise InputError("name the log to inspect.")
+        return _log_facts(read_log(args.network, options))
+    is_network = (
+        replace(read_options(args), transpose=False, select=None, encoding=None, header=None) != ReadOptions()
+    )
+    if args.log is False or is_network or not os.path.isfile(args.network or ""):
+        return _network_facts(args)
+    if log := recognise_log(args.network, options, by_heading=True):
+        return _log_facts(log)
+    try:
+        return _network_facts(args)
+    except InputError as error:
+        if log := recognise_log(args.network, options):
+            return _log_facts(log)
+        raise error.with_note("If it is a log of states, give --log.") from None
+
+
+def _log_facts(log: "Log") -> dict[str, Any]:
+    import numpy as np
+
+    trace = log.trace
+    return {
+        "format": 1,
+        "kind": "log",
+        "nodes": len(trace.names),
+        "components": list(trace.components),
+        "epochs": len(trace.epochs),
+        "rows": sum(map(len, trace.epochs)),
+        "missed": sum(int(np.isnan(states).sum()) for states in trace.epochs),
+        "reading": log.reading.summary(),
+        "notes": list(log.reading.notes),
+        "names": list(trace.names),
+    }
+
+
+def _log_summary(facts: dict[str, Any]) -> str:
+    from topoveil.files.logs import LogReading
+
+    nodes, rounds = counted(facts["nodes"], "node"), counted(facts["rows"], "round")
+    size = f"{nodes}, {rounds} in {counted(facts['epochs'], 'epoch')}"
+    rows = [
+        ("Log", f"{size}, {counted(facts['missed'], 'value')} missed"),
+        *LogReading(**facts["reading"]).facts(),
+    ]
+    lines = [
+        textwrap.fill(
+            text, 100, initial_indent=f"{label:<12}", subsequent_indent=" " * 12, break_on_hyphens=False
+        )
+        for label, text in rows
+    ]
+    return "\n".join([*lines, "", "`topoveil attack` reads it this way. For a network, give --no-log."])
+
+
+def _network_facts(args: argparse.Namespace) -> dict[str, Any]:
     from topoveil.files.networks import read_graph
     from topoveil.model.connectivity import largest_component, period
     from topoveil.model.spectra import convergence_rate, rounds_to_converge
@@ -71,6 +153,7 @@ def _facts(args: argparse.Namespace) -> dict[str, Any]:
     in_edges = (A != 0).sum(axis=1) - (A.diagonal() != 0)
     return {
         "format": 1,
+        "kind": "network",
         "nodes": len(names),
         "edges": int(in_edges.sum()),
         "strongly_connected": len(core) == len(names),

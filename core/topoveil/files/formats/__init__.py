@@ -38,7 +38,7 @@ def read_file(source: Source, options: ReadOptions) -> Graph:
     if options.format in (None, "matrix") and options.radius is None and is_sparse(source):
         names, W = read_sparse(source)
         return from_matrix(W, options, names)
-    kind = options.format or _format_of(source)
+    kind = options.format or format_of(source)
     if kind not in _READERS:
         from topoveil.files.tables.kinds import read_tabular
 
@@ -56,8 +56,8 @@ def read_file(source: Source, options: ReadOptions) -> Graph:
     return graph
 
 
-def _format_of(source: Source) -> str | None:
-    """None for a table."""
+def format_of(source: Source) -> str | None:
+    """The file's format, as `--format` names it, or None for a table."""
     if source.start.startswith(b"\x93NUMPY"):
         return "npy"
     if source.start.startswith(b"PK\x03\x04"):

@@ -62,7 +62,17 @@ def read_matrix_market(source: Source, options: ReadOptions) -> Graph:
     return from_matrix(A, options, weighted="pattern" not in words)
 
 
+def stored_arrays(source: Source, kind: str) -> dict[str, Any]:
+    """The arrays in a file of the kind "mat" or "npy", by name."""
+    return _matlab_arrays(source) if kind == "mat" else _numpy_arrays(source)
+
+
 def read_matlab(source: Source, options: ReadOptions) -> Graph:
+    matrices = {name: array for name, array in _matlab_arrays(source).items() if array.ndim == 2}
+    return _chosen(matrices, options, source)
+
+
+def _matlab_arrays(source: Source) -> dict[str, Any]:
     from scipy.io import loadmat, whosmat
 
     if source.start.startswith(b"MATLAB 7.3"):
@@ -77,8 +87,7 @@ def read_matlab(source: Source, options: ReadOptions) -> Graph:
             if kind in ("sparse", "logical") or math.prod(shape) * 8 <= MAX_BYTES:
                 wanted += [name] if kind not in ("cell", "char") else []
         variables = loadmat(io.BytesIO(content), variable_names=wanted, simplify_cells=True)
-        arrays = dict(_arrays_in(variables))
-    return _chosen(arrays, options, source)
+        return dict(_arrays_in(variables))
 
 
 def _arrays_in(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -86,7 +95,7 @@ def _arrays_in(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[st
     for name, value in variables.items():
         if isinstance(value, dict):
             yield from _arrays_in(value, f"{prefix}{name}.")
-        elif sparse.issparse(value) or (isinstance(value, np.ndarray) and value.ndim == 2):
+        elif sparse.issparse(value) or (isinstance(value, np.ndarray) and value.ndim > 0):
             yield prefix + name, _checked(value)
 
 
@@ -98,6 +107,10 @@ def _checked(matrix: Any) -> Any:
 
 
 def read_numpy(source: Source, options: ReadOptions) -> Graph:
+    return _chosen(_numpy_arrays(source), options, source)
+
+
+def _numpy_arrays(source: Source) -> dict[str, Any]:
     with parsing("numpy file"):
         if source.start.startswith(b"PK"):
             archive = source.archive()
@@ -107,7 +120,7 @@ def read_numpy(source: Source, options: ReadOptions) -> Graph:
         if {"format", "shape", "data"} <= set(arrays):
             check_size(int(arrays["shape"].max()))
             arrays = {source.path.stem: _checked(sparse.load_npz(io.BytesIO(source.content())))}
-    return _chosen(arrays, options, source)
+    return arrays
 
 
 def _npy(content: bytes) -> Any:

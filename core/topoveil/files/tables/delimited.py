@@ -1,6 +1,7 @@
 """Text split into a table, by the separator that its own lines show."""
 
 import csv
+import math
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -8,7 +9,7 @@ from itertools import chain, islice
 from topoveil.errors import InputError
 from topoveil.files.numbers import is_number
 from topoveil.files.source import Source
-from topoveil.files.tables.table import HEAD_ROWS, Table, TableRow, usual
+from topoveil.files.tables.table import HEAD_ROWS, Block, Table, TableRow, block_of, usual
 
 _SPACES = " "  # as a separator: any run of white space
 _MARKERS = ("#", "%", "//")
@@ -28,7 +29,35 @@ def read_delimited(source: Source) -> Table:
     width = usual([len(_split(line, separator)) for line in (unmarked or sample)[:HEAD_ROWS]])
     numbered = islice(enumerate(chain(sample, lines), 1), bool(stated), None)
     comments: list[TableRow] = []
-    return Table(_rows(numbered, separator, width, comments, source), separator, comments)
+
+    def read_block(size: int) -> Block | None:
+        taken = list(islice(numbered, size))
+        if not taken:
+            return None
+        if rows := _plain_rows([line for _, line in taken], separator):
+            return range(taken[0][0], taken[-1][0] + 1), rows
+        rest = chain(taken, numbered)  # a quoted cell may go on beyond the block
+        rows_in_block = _rows(rest, separator, width, None, source, last=taken[-1][0])
+        return block_of(row for row in rows_in_block if any(row.cells))
+
+    return Table(_rows(numbered, separator, width, comments, source), separator, comments, read_block)
+
+
+def _plain_rows(lines: list[str], separator: str) -> list[list[str]]:
+    """The quick way, for lines that are rows of one width, with no comment or odd character. Else none."""
+    text = "".join(lines)
+    if any(sign in text for sign in ("#", "//", "```", "\x00", "\x1a", "\u200b")):
+        return []
+    if "%" in text and re.search(r"^\s*%", text, re.MULTILINE):
+        return []
+    try:
+        if separator == _SPACES:
+            rows = [] if '"' in text or "{" in text else [line.split() for line in lines]
+        else:
+            rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return []
+    return rows if len(rows) == len(lines) and len(set(map(len, rows))) == 1 and rows[0] else []
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -78,30 +107,35 @@ def _is_spaced_numbers(line: str, separator: str) -> bool:
 
 
 def _rows(
-    lines: Iterator[tuple[int, str]], separator: str, width: int, comments: list[TableRow], source: Source
+    lines: Iterator[tuple[int, str]],
+    separator: str,
+    width: int,
+    comments: list[TableRow] | None,
+    source: Source,
+    last: float = math.inf,
 ) -> Iterator[TableRow]:
-    started = False
+    """The rows up to line `last`. `comments` takes those above the first row; None if that is past."""
     for number, line in lines:
         text = line.lstrip()
-        if text.startswith("```") and separator not in text.strip():
-            continue
+        is_row = not (text.startswith("```") and separator not in text.strip())
         if text.startswith(_MARKERS):
             # A name may start with a marker too, so a marked line that fits the table can be data.
             fits = len(_split(line, separator)) == width
             spaced = text.lstrip("#%/")[:1] == " "
-            if separator == _SPACES or not fits or (spaced and not (started and separator in ",;")):
-                if not started and len(comments) < 1000:
-                    words = text.lstrip("#%/").strip()
-                    cells = words.split(None if separator == _SPACES else separator)
-                    comments.append(TableRow(number, [cell.strip() for cell in cells]))
-                elif fits and not spaced:
-                    source.note("Lines that start with # or % are comments; put such a name in quotes.")
-                continue
-        row = TableRow(
-            number, _words(line) if separator == _SPACES else _cells(number, line, lines, separator)
-        )
-        started = started or any(row.cells)
-        yield row
+            is_row = (
+                separator != _SPACES and fits and (not spaced or (comments is None and separator in ",;"))
+            )
+            if not is_row and comments is not None and len(comments) < 1000:
+                cells = text.lstrip("#%/").strip().split(None if separator == _SPACES else separator)
+                comments.append(TableRow(number, [cell.strip() for cell in cells]))
+            elif not is_row and fits and not spaced:
+                source.note("Lines that start with # or % are comments; put such a name in quotes.")
+        if is_row:
+            cells = _words(line) if separator == _SPACES else _cells(number, line, lines, separator)
+            comments = None if any(cells) else comments
+            yield TableRow(number, cells)
+        if number >= last:
+            return
 
 
 def _cells(number: int, line: str, following: Iterator[tuple[int, str]], separator: str) -> list[str]:

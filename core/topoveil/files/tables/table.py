@@ -5,7 +5,7 @@ Cells are trimmed text. Blank rows, empty columns on the left and titles above a
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -52,11 +52,31 @@ def words_of(heading: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:200]).casefold())
 
 
+Block = tuple[Sequence[int], list[list[str]]]  # the lines' numbers, and their cells
+
+
+def block_of(rows: Iterable[TableRow]) -> Block:
+    listing = list(rows)
+    return [row.line for row in listing], [row.cells for row in listing]
+
+
 class Table:
     def __init__(
-        self, rows: Iterator[TableRow], separator: str = "", comments: Sequence[TableRow] = ()
+        self,
+        rows: Iterator[TableRow],
+        separator: str = "",
+        comments: Sequence[TableRow] = (),
+        read_block: Callable[[int], Block | None] | None = None,
     ) -> None:
-        """`separator` is empty for a sheet. `comments` fills up as `rows` passes over them."""
+        """Read the first rows.
+
+        Args:
+            rows: All rows.
+            separator: What parts the cells; empty for a sheet.
+            comments: Fills up as `rows` passes over comments.
+            read_block: A quicker way to take that many of the next rows. It gives None at the end.
+        """
+        self._read_block = read_block
         self._rest = (row for row in rows if any(row.cells))
         self.head = list(islice(self._rest, HEAD_ROWS))
         if not self.head:
@@ -76,6 +96,20 @@ class Table:
     def rows(self, start: int = 0) -> Iterator[TableRow]:
         """The rows from `head[start]` to the end. They can be gone through once."""
         return chain(self.head[start:], map(self._without_margin, self._rest))
+
+    def blocks(self, start: int = 0) -> Iterator[Block]:
+        """`rows` in bulk, for long tables. Cells may keep their padding, and blank rows may stay."""
+        size = max(100_000 // self.width, min(200, 2_000_000 // self.width), 1)
+        yield block_of(self.head[start:])
+        if self._read_block is None:
+            while rows := list(islice(self._rest, size)):
+                yield block_of(map(self._without_margin, rows))
+            return
+        while block := self._read_block(size):
+            if self._margin:
+                block = block_of(map(self._without_margin, map(TableRow, *block)))
+            if block[1]:
+                yield block
 
     def comment_header(self, width: int) -> TableRow | None:
         """The last comment above the table, if it has a cell a column: numpy writes headers so."""
