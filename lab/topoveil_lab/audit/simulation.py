@@ -111,6 +111,3 @@ def _initial_values(states: Trace, epoch: int) -> Array:
     if not recorded or not len(recorded[0]) or np.isnan(recorded[0][0]).all():
         return np.zeros(len(states.names))
     return np.asarray(np.where(np.isnan(recorded[0][0]), np.nanmean(recorded[0][0]), recorded[0][0]))
-
-
-control_trace = baseline_trace
