@@ -52,11 +52,11 @@ class RelayNode(RelayEngine):
         """The epoch that the next reading is for, unless the others turn out to be further on."""
         return self.state.epoch + len(self.offers)
 
-    def offer(self, reading: Value, now: float) -> None:
-        """Give a reading for the first epoch that has none."""
+    def offer(self, reading: Value, now: float, age: float = 0.0) -> None:
+        """Give a reading for the first epoch that has none. It was read `age` seconds ago."""
         if not self.offers:
             self.pacer.since = now
-        self.offers.append((reading, now))
+        self.offers.append((reading, now - age))
         self.go_on(now)
 
     def leave(self, now: float) -> None:
