@@ -6,7 +6,7 @@ Whatever the table does not grant is refused. Filters use `+` for one level, and
 import re
 import secrets
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 from topoveil.errors import InputError
@@ -37,11 +37,16 @@ class Account:
 
 @dataclass(frozen=True)
 class Access:
-    """The logins of one deployment: every node, the recorder, the coordinator and the eavesdropper."""
+    """The logins of one deployment: every node, the recorder, the coordinator and the eavesdropper.
+
+    Attributes:
+        clients: The further logins of a sensor network, by user name. `with_clients` adds them.
+    """
 
     topics: Topics
     rights: Mapping[Party, Rights]
     passwords: Mapping[Party, str] = field(repr=False)
+    clients: Mapping[str, Account] = field(default_factory=dict)
 
     @classmethod
     def create(
@@ -72,15 +77,40 @@ class Access:
                 raise InputError(f"{label(party)} has no password; give one for every node and role")
         return cls(topics, rights, {party: passwords[party] for party in rights})
 
+    def with_clients(self, passwords: Mapping[str, str] | None = None) -> "Access":
+        """Return the same logins, and two more a node for the MQTT clients that serve it as a sensor.
+
+        One gives the node its readings and reads its results. The other only reads them, since Mosquitto
+        allows a login one connection. Neither learns anything of another node.
+
+        Args:
+            passwords: Those to keep, by user name. The others are random.
+        """
+        topics, rights, clients = self.topics, dict(self.rights), {}
+        for node in [party for party in rights if party >= 0]:
+            reading, results = (topics.reading(node),), (topics.agreed(node), topics.status(node))
+            rights[node] = Rights(rights[node].reads + reading, rights[node].writes + results)
+            for name, writes in zip(client_usernames(topics, node), (reading, ()), strict=True):
+                clients[name] = Account(
+                    (passwords or {}).get(name) or new_password(), Rights(results, writes)
+                )
+        return replace(self, rights=rights, clients=clients)
+
     def accounts(self) -> dict[str, Account]:
         """Return every login, by user name. Each broker's files are made from this."""
         name = self.topics.username
-        return {name(party): Account(self.passwords[party], rights) for party, rights in self.rights.items()}
+        parties = {name(party): Account(self.passwords[party], own) for party, own in self.rights.items()}
+        return {**parties, **self.clients}
 
     @property
     def open_files(self) -> int:
         """How many a broker must be allowed. A login that reconnects briefly holds two sockets."""
-        return len(self.rights) * 5 // 4 + 64
+        return (len(self.rights) + len(self.clients)) * 5 // 4 + 64
+
+
+def client_usernames(topics: Topics, node: int) -> tuple[str, str]:
+    """Return the login of a sensor's MQTT client, and the login that can only read its results."""
+    return topics.client_username(node), f"{topics.client_username(node)}-reader"
 
 
 def new_password() -> str:

@@ -9,7 +9,6 @@ import secrets
 import socket
 import subprocess
 import sys
-import tempfile
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -20,7 +19,7 @@ from typing import Any, Literal, Self
 
 from topoveil.atomic import write_atomically
 from topoveil.errors import InputError, RunError
-from topoveil.processes import Process, raise_open_files, spawn
+from topoveil.processes import Process, private_folder, raise_open_files, spawn
 from topoveil_broker import nats
 from topoveil_broker.access import Access, Address
 from topoveil_broker.commands import (
@@ -30,7 +29,6 @@ from topoveil_broker.commands import (
     mosquitto_command,
     nats_commands,
 )
-from topoveil_broker.probe import Probe
 from topoveil_broker.tls import TlsFiles
 
 _START_SECONDS = 120.0
@@ -113,8 +111,7 @@ class Broker(AnyBroker):
         if self.alive():
             return
         if self._folder is None:
-            folder = tempfile.TemporaryDirectory(prefix="topoveil-broker-")
-            self._folder = Path(self._resources.enter_context(folder))
+            self._folder = self._resources.enter_context(private_folder("topoveil-broker-"))
         try:
             self._process = _run(self._command, self._folder)
             self._await(lambda: any(line.endswith(self._command.ready) for line in self._log().splitlines()))
@@ -236,6 +233,8 @@ def start_broker(
 
 
 def _cluster(access: Access, host: str, ports: list[socket.socket], tls: TlsFiles | None) -> Cluster:
+    from topoveil_broker.probe import Probe  # only a cluster needs its MQTT library
+
     username, account = next(iter(access.accounts().items()))
     context = tls.client_context() if tls else None
 

@@ -4,8 +4,9 @@ import base64
 import hashlib
 import json
 import os
+import re
 import secrets
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from topoveil.errors import InputError
 from topoveil.topics import EAVESDROPPER, ROLES
@@ -16,12 +17,22 @@ _ITERATIONS = 101  # as in Mosquitto 2.0's own tool; a random 128-bit password n
 _QUEUED_MESSAGES = 100_000  # for each client; 0 would not mean "no limit" for QoS 0
 
 
-def password_file(access: Access) -> str:
-    """Return a line for each login, with a salted hash of its password."""
-    return "".join(
-        "{}:$7${}${}${}\n".format(name, _ITERATIONS, *_salt_and_hash(account.password))
-        for name, account in access.accounts().items()
-    )
+def password_file(access: Access, previous: str = "", keep: Collection[str] = ()) -> str:
+    """Return a line for each login, with a salted hash of its password.
+
+    Args:
+        access: The logins.
+        previous: An earlier such text. Its lines stay as they are where the password is the same.
+        keep: Logins whose earlier lines stay in any case.
+    """
+    earlier = {line.partition(":")[0]: f"{line}\n" for line in previous.splitlines()}
+    lines = []
+    for name, account in access.accounts().items():
+        line = earlier.get(name, "")
+        if not line or (name not in keep and line != _password_line(name, account.password, _salt_in(line))):
+            line = _password_line(name, account.password)
+        lines.append(line)
+    return "".join(lines)
 
 
 def acl_file(access: Access) -> str:
@@ -129,7 +140,16 @@ def _line(name: str, value: str) -> str:
     return f"{name} {value}\n"
 
 
-def _salt_and_hash(password: str) -> tuple[str, str]:
-    salt = secrets.token_bytes(12)
+def _password_line(name: str, password: str, salt: bytes = b"") -> str:
+    return "{}:$7${}${}${}\n".format(name, _ITERATIONS, *_salt_and_hash(password, salt))
+
+
+def _salt_in(line: str) -> bytes:
+    found = re.search(r"\$([A-Za-z0-9+/]{16})\$", line)
+    return base64.b64decode(found[1]) if found else b""
+
+
+def _salt_and_hash(password: str, salt: bytes = b"") -> tuple[str, str]:
+    salt = salt or secrets.token_bytes(12)
     digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _ITERATIONS)
     return base64.b64encode(salt).decode(), base64.b64encode(digest).decode()
