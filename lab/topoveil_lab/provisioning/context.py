@@ -23,15 +23,17 @@ _PACKAGES = {
 
 
 def image_name(target: str) -> str:
+    """Return the name and tag of the image for one of `TARGETS`."""
     return f"topoveil-{target}:{__version__}"
 
 
 def default_base() -> str:
+    """Return the base image that the Dockerfile names."""
     return (HERE / "Dockerfile").read_text().partition("ARG BASE=")[2].split()[0]
 
 
 def build_context() -> dict[str, bytes]:
-    """Contents by path."""
+    """Return the content of every file that a build needs, by path."""
     files = {"Dockerfile": HERE / "Dockerfile", ".dockerignore": HERE / "dockerignore"}
     for folder, package in _PACKAGES.items():
         spec = find_spec(package)
@@ -44,7 +46,7 @@ def build_context() -> dict[str, bytes]:
 
 
 def tar_of(files: Mapping[str, bytes], owner: int | None = None) -> bytes:
-    """The same files give the same bytes. With an `owner`, nobody else may read them."""
+    """Return a reproducible tar archive of the files. With an `owner`, nobody else may read them."""
     folders = sorted({folder.as_posix() for name in files for folder in Path(name).parents} - {"."})
     buffer = io.BytesIO()
     with tarfile.open(fileobj=buffer, mode="w") as archive:

@@ -27,6 +27,7 @@ _OFFLINE_CURE = (
 
 
 def connect() -> Engine:
+    """Return a client of the Docker engine. Raises InputError if none answers."""
     try:
         engine = docker.from_env(timeout=300, max_pool_size=16).api
         engine.ping()
@@ -42,6 +43,7 @@ def connect() -> Engine:
 
 @contextlib.contextmanager
 def engine_errors() -> Iterator[None]:
+    """Turn a failure of the engine into a RunError."""
     try:
         yield
     except (DockerException, OSError) as error:
@@ -50,7 +52,7 @@ def engine_errors() -> Iterator[None]:
 
 
 def labels_of(engine: Engine, image: str) -> dict[str, str] | None:
-    """None if the engine lacks the image."""
+    """Return an image's labels, or None if the engine lacks it."""
     try:
         return dict(engine.inspect_image(image)["Config"].get("Labels") or {})
     except NotFound:
@@ -58,7 +60,7 @@ def labels_of(engine: Engine, image: str) -> dict[str, str] | None:
 
 
 def ensure_images(engine: Engine) -> dict[str, str]:
-    """The id of each target's image."""
+    """Build the images that are missing or out of date, and return the id of each target's."""
     context, arguments = tar_of(build_context()), _build_arguments(engine)
     source = blake2b(context + repr(arguments).encode(), digest_size=16).hexdigest()
     images = {}
@@ -72,13 +74,14 @@ def ensure_images(engine: Engine) -> dict[str, str]:
 
 
 def build(engine: Engine, context: bytes, name: str, labels: dict[str, str], **options: Any) -> None:
-    last_words: deque[str] = deque(maxlen=6)
+    """Build the image `name` from a tar archive. If that fails, InputError quotes the log."""
+    last_lines: deque[str] = deque(maxlen=6)
     options |= {"custom_context": True, "rm": True, "forcerm": True, "decode": True}
     for event in engine.build(fileobj=io.BytesIO(context), tag=name, labels=labels, **options):
         text = re.sub(r"\x1b\[\d*m", "", event.get("error") or event.get("stream", ""))
-        last_words.extend(f"  {line[:300]}" for line in text.splitlines() if line.strip())
+        last_lines.extend(f"  {line[:300]}" for line in text.splitlines() if line.strip())
         if "error" in event:
-            raise InputError("\n".join([f"cannot build {name}:", *last_words, _OFFLINE_CURE]))
+            raise InputError("\n".join([f"cannot build {name}:", *last_lines, _OFFLINE_CURE]))
 
 
 def _build_arguments(engine: Engine) -> dict[str, str]:

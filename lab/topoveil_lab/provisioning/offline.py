@@ -1,7 +1,7 @@
 """Builds the images where none can be pulled and a build has no network: the host fetches everything.
 
-The base is Debian 12 with Python 3.11 and Mosquitto, from debootstrap. The builder is the base with the
-pinned wheels, so that no wheel ends up in a party's image. Each is made once, and kept by the engine.
+The base is Debian 12 with Python 3.11, Mosquitto and NATS, from debootstrap. The builder is the base with
+the pinned wheels, so that no wheel ends up in a party's image. Each is made once, and kept by the engine.
 """
 
 import os
@@ -18,6 +18,7 @@ from topoveil_lab.provisioning.context import HERE, tar_of
 from topoveil_lab.provisioning.images import BASE_LABEL, OFFLINE_BUILDER, Engine, build, labels_of
 
 OFFLINE_BASE = "topoveil-base:bookworm"
+_PACKAGES, _PACKAGES_LABEL = "python3,mosquitto,nats-server,ca-certificates", "topoveil.packages"
 _PINS = (HERE / "node.txt", HERE / "lab.txt")
 _PIP = "pip==24.3.1"  # it runs from its wheel, so the base needs none
 _UNUSED = ("var/cache/apt", "var/lib/apt/lists", "usr/share/man", "usr/share/info", "usr/share/locale")
@@ -30,11 +31,17 @@ ENV PYTHONPATH=/wheels/{pip} PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels PIP_ROOT_USER
 
 
 def prepare(engine: Engine) -> None:
-    """Make the base, unless TOPOVEIL_BASE names one, and then the builder."""
+    """Make the base, unless TOPOVEIL_BASE names one, and then the builder.
+
+    Raises:
+        InputError: A tool is missing, or a download or a build failed.
+    """
     base = os.environ.get("TOPOVEIL_BASE") or OFFLINE_BASE
-    if labels_of(engine, base) is None:
-        if base != OFFLINE_BASE:
-            raise InputError(f"the engine has no image {base!r}. Load it, or unset TOPOVEIL_BASE.")
+    found = labels_of(engine, base)
+    if found is None and base != OFFLINE_BASE:
+        raise InputError(f"the engine has no image {base!r}. Load it, or unset TOPOVEIL_BASE.")
+    outdated = base == OFFLINE_BASE and (found or {}).get(_PACKAGES_LABEL) != _PACKAGES
+    if found is None or (outdated and _debootstrap()):  # an older base lacks only NATS
         _bootstrap(engine)
     inputs = b"".join([engine.inspect_image(base)["Id"].encode(), *(path.read_bytes() for path in _PINS)])
     labels = {BASE_LABEL: base, "topoveil.pins": blake2b(inputs, digest_size=16).hexdigest()}
@@ -47,9 +54,15 @@ def prepare(engine: Engine) -> None:
     build(engine, tar_of(files), OFFLINE_BUILDER, labels)
 
 
-def _bootstrap(engine: Engine) -> None:
+def _debootstrap() -> str | None:
+    """Its path, if it is installed and we are root."""
     program = shutil.which("debootstrap", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
-    if program is None or os.geteuid() != 0:
+    return program if program and os.geteuid() == 0 else None
+
+
+def _bootstrap(engine: Engine) -> None:
+    program = _debootstrap()
+    if program is None:
         raise InputError(
             "making a base image takes debootstrap (`apt install debootstrap`) and root. Or set "
             "TOPOVEIL_BASE to an image that the engine has, with Python 3.11 or later and Mosquitto 2."
@@ -58,14 +71,15 @@ def _bootstrap(engine: Engine) -> None:
     mirror = filter(None, [os.environ.get("TOPOVEIL_MIRROR")])
     with tempfile.TemporaryDirectory(prefix="topoveil-base-") as folder:
         root, archive = f"{folder}/root", f"{folder}/root.tar"
-        packages = "--include=python3,mosquitto,ca-certificates"
+        packages = f"--include={_PACKAGES}"
         # debootstrap mounts /proc in the new root: a namespace keeps that from outliving an interruption.
         command = ["unshare", "--mount", program, "--variant=minbase", packages, "bookworm", root, *mirror]
         _call(command, "Check this machine's way to Debian's packages; TOPOVEIL_MIRROR names a mirror.")
         unused = [f"--exclude=./{path}/*" for path in _UNUSED]
         _call(["tar", "-C", root, *unused, "-cf", archive, "."], f"Free some space in {folder}.")
         name, tag = OFFLINE_BASE.split(":")
-        engine.import_image_from_file(archive, repository=name, tag=tag)
+        label = f"LABEL {_PACKAGES_LABEL}={_PACKAGES}"
+        engine.import_image_from_file(archive, repository=name, tag=tag, changes=[label])
 
 
 def _platform_flags(engine: Engine, base: str) -> list[str]:
@@ -96,5 +110,5 @@ def _wheels(flags: list[str]) -> dict[str, bytes]:
 def _call(command: list[str], cure: str) -> None:
     done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace")
     if done.returncode:
-        last_words = [f"  {line}" for line in done.stdout.splitlines()[-5:]]
-        raise InputError("\n".join([f"`{' '.join(command[:4])} ...` failed:", *last_words, cure]))
+        last_lines = [f"  {line}" for line in done.stdout.splitlines()[-5:]]
+        raise InputError("\n".join([f"`{' '.join(command[:4])} ...` failed:", *last_lines, cure]))
