@@ -3,6 +3,7 @@
 #   docker compose up                          runs, attacks and scores, and leaves a folder in runs/
 #   TOPOVEIL_DESIGN=beacon TOPOVEIL_OBSERVE=all docker compose up
 #   TOPOVEIL_DESIGN=sparse docker compose --profile coordinator up
+#   TOPOVEIL_ROUND_SECONDS=0.2 TOPOVEIL_LINGER=600 docker compose up     slow enough for the live view
 #   docker compose down -v                     forgets the seed and the passwords, and so the design
 #
 # If no image can be pulled, first build the images on the host:
@@ -14,7 +15,7 @@ x-build: &build
     BASE: ${TOPOVEIL_BASE:-python:3.11.13-slim-bookworm}
     BUILDER: ${TOPOVEIL_BUILDER:-}
 
-# A party mounts only its own volume. `attendant` starts it once set-up has written its file there.
+# A party mounts only its own volume. `entrypoint` starts it once set-up has written its file there.
 x-party: &party
   user: "10001:10001"
   pull_policy: never
@@ -27,15 +28,19 @@ x-party: &party
 x-node: &node
   <<: *party
   image: topoveil-node:0.2.0
-  command: python3 -m attendant python3 -m topoveil_node /data/config.json --health-file /tmp/healthy
+  command: python3 -m entrypoint python3 -m topoveil_node /data/config.json --health-file /tmp/healthy
+
+x-broker: &broker
+  <<: *party
+  image: topoveil-broker:0.2.0
+  ulimits: {nofile: {soft: 4096, hard: 4096}}
+  healthcheck: {test: [CMD, grep, -qs, "00000000:075B", /proc/net/tcp, /proc/net/tcp6], interval: 5s, retries: 12, start_period: 1h}
 
 services:
   broker:
-    <<: *party
-    image: topoveil-broker:0.2.0
+    <<: *broker
     build: {<<: *build, target: broker}
-    command: python3 -m attendant mosquitto -c /data/mosquitto.conf
-    healthcheck: {test: [CMD, grep, -q, "00000000:075B", /proc/net/tcp], interval: 5s, retries: 12, start_period: 1h}
+    command: python3 -m entrypoint mosquitto -c /data/mosquitto.conf
     volumes: ["broker:/data"]
 
   node-1:
@@ -70,26 +75,40 @@ services:
     build: {<<: *build, target: lab}
     working_dir: /data
     command: >-
-      python3 -m attendant python3 -m topoveil_lab.deploy.recorder /data/config.json
+      python3 -m entrypoint --restart python3 -m topoveil_lab.deploy.recorder /data/config.json
       --heard /heard/run --health-file /tmp/healthy
-    volumes: ["recorder:/data", "heard:/heard"]
+    volumes: ["recorder:/data", "recorded:/data/runs", "heard:/heard"]
 
   eavesdropper:
     <<: *party
     image: topoveil-lab:0.2.0
     command: >-
-      python3 -m attendant --until /heard/run/enough python3 -m topoveil_eavesdropper /data/config.json
-      --out /heard/run --health-file /heard/run/listening
+      python3 -m entrypoint --until /heard/run/enough python3 -m topoveil_eavesdropper /data/config.json
+      --out /heard/run --health-file /heard/run/listening --picture-every 1
     healthcheck: {test: [CMD, test, -e, "/heard/run/listening"], interval: 5s, retries: 12, start_period: 1h}
     volumes: ["eavesdropper:/data", "heard:/heard"]
 
-  # For the central designs: kernel, unobservable, rank-deficient, sparse.
+  # The live view, at the address in its log. It reads only the recording, and shares no network with a party.
+  live:
+    <<: *party
+    image: topoveil-lab:0.2.0
+    command: >-
+      python3 -m entrypoint python3 -m topoveil_lab watch /recorded --wait --heard /heard
+      --host 0.0.0.0 --port ${TOPOVEIL_LIVE_PORT:-8765}
+    environment:
+      TOPOVEIL_LIVE_TOKEN: ${TOPOVEIL_LIVE_TOKEN:-}
+    healthcheck: {test: [CMD, test, -e, /data/go], interval: 5s, start_period: 1h}
+    networks: [live]
+    ports: ["127.0.0.1:${TOPOVEIL_LIVE_PORT:-8765}:${TOPOVEIL_LIVE_PORT:-8765}"]
+    volumes: ["live:/data", "recorded:/recorded:ro", "heard:/heard:ro"]
+
+  # For the central designs, such as sparse.
   coordinator:
     <<: *party
     image: topoveil-lab:0.2.0
     profiles: [coordinator]
     command: >-
-      python3 -m attendant python3 -m topoveil_coordinator /data/config.json --health-file /tmp/healthy
+      python3 -m entrypoint python3 -m topoveil_coordinator /data/config.json --health-file /tmp/healthy
     volumes: ["coordinator:/data"]
 
   # Plans the run, writes each party's file, and at the end hands you the run folder. Only root can give
@@ -111,7 +130,11 @@ services:
       TOPOVEIL_OBSERVE: ${TOPOVEIL_OBSERVE:-}
       TOPOVEIL_SEED: ${TOPOVEIL_SEED:-}
       TOPOVEIL_TIMEOUT: ${TOPOVEIL_TIMEOUT:-30.0}
-      TOPOVEIL_ON_LOSS: ${TOPOVEIL_ON_LOSS:-stop}
+      TOPOVEIL_ON_LOSS: ${TOPOVEIL_ON_LOSS:-}
+      TOPOVEIL_PACE: ${TOPOVEIL_PACE:-0.5}
+      TOPOVEIL_COMPONENTS: ${TOPOVEIL_COMPONENTS:-}
+      TOPOVEIL_ROUND_SECONDS: ${TOPOVEIL_ROUND_SECONDS:-0.0}
+      TOPOVEIL_LINGER: ${TOPOVEIL_LINGER:-} # seconds for which the live view stays after the run
     depends_on:
       - broker
       - node-1
@@ -124,6 +147,7 @@ services:
       - node-8
       - recorder
       - eavesdropper
+      - live
     volumes:
       - .:/project:ro
       - ./runs:/runs
@@ -141,14 +165,19 @@ services:
       - recorder:/parties/recorder
       - coordinator:/parties/coordinator
       - eavesdropper:/parties/eavesdropper
+      - live:/parties/live
+      - recorded:/parties/recorder/runs
 
 networks:
   default:
     internal: true # no way in or out
+  live:
+    driver_opts: {com.docker.network.bridge.enable_ip_masquerade: "false"} # only the way in
 
 volumes:
   setup:
   heard:
+  recorded:
   broker:
   node-1:
   node-2:
@@ -161,3 +190,4 @@ volumes:
   recorder:
   coordinator:
   eavesdropper:
+  live:

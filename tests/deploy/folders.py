@@ -5,6 +5,7 @@ import json
 from tests.runs.commands import run
 from topoveil_lab.cli import main
 
+HOSTS = ["--target=hosts", "--broker-host=127.0.0.1"]
 HOSTILE = ["${HOME}", 'a: b #"c"', "Zoë\U0001f600", "a b", "A-B", "{x}\\$$"]
 
 
@@ -18,6 +19,16 @@ def hostile_ring(folder):
     links = [{"source": a, "target": b} for a, b in zip(HOSTILE, [*HOSTILE[1:], HOSTILE[0]], strict=True)]
     path = folder / "ring.json"
     path.write_text(json.dumps({"nodes": [{"id": name} for name in HOSTILE], "links": links}))
+    return path
+
+
+def network_file(folder, links):
+    """An undirected network with one-letter names, from a text such as "ab bc"."""
+    path = folder / "network.json"
+    nodes = [{"id": name} for name in dict.fromkeys(links.replace(" ", ""))]
+    path.write_text(
+        json.dumps({"nodes": nodes, "links": [{"source": a, "target": b} for a, b in links.split()]})
+    )
     return path
 
 

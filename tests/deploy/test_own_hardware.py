@@ -5,55 +5,17 @@ import json
 import os
 import re
 import shutil
-import socket
-import subprocess
 import sys
 from contextlib import AsyncExitStack
 
 import pytest
 
-from tests.deploy.folders import assert_same_as_sim, deploy
+from tests.deploy.folders import assert_same_as_sim
+from tests.runs.commands import wait_until
 from tests.support import ROOT
 from topoveil.errors import InputError
-from topoveil.processes import spawn, stop
 from topoveil_broker.certificates import make_certificates
-from topoveil_broker.commands import find_mosquitto
 from topoveil_node.sensor import Sensor
-
-pytestmark = pytest.mark.skipif(not (find_mosquitto() or os.environ.get("CI")), reason="needs Mosquitto")
-
-
-@pytest.fixture
-def start():
-    started = []
-
-    def start(*command, **options):
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        started.append(spawn(list(map(str, command)), **pipes, **options))
-        return started[-1]
-
-    yield start
-    stop(started)
-
-
-@pytest.fixture
-def site(tmp_path, start):
-    """Writes a deployment, and starts its broker on loopback."""
-
-    def site(*arguments, certificates=None):
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            port = probe.getsockname()[1]
-        hosts = ["--target=hosts", "--broker-host=127.0.0.1", f"--broker-port={port}"]
-        out = deploy(tmp_path / "site", *arguments, *hosts)
-        if certificates:
-            shutil.copytree(certificates, out / "broker", dirs_exist_ok=True)
-        settings = out / "broker" / "mosquitto.conf"
-        for file in settings.parent.iterdir() if os.geteuid() == 0 else ():
-            shutil.chown(file, "mosquitto")
-        start(find_mosquitto(), "-c", settings.name, cwd=settings.parent)
-        return out
-
-    return site
 
 
 def output_of(process, status=0):
@@ -116,3 +78,53 @@ async def test_a_bad_reading_is_refused_and_the_epoch_can_still_be_given(site):
         assert agreed == pytest.approx([1, 1, 1], abs=1e-8)
         with pytest.raises(InputError, match="are over"):
             await sensors[0].agree(0)
+
+
+def test_a_killed_recorder_resumes_in_its_folder(site, start, tmp_path):
+    run = ["ring:4", "--rounds=100"]
+    out = site(*run, "--recorder", "--round-seconds=0.02")
+    command = [sys.executable, "-m", "topoveil_lab.deploy.recorder", "recorder.json"]
+    nodes, first = (
+        start(sys.executable, "-m", "topoveil_node", *out.glob("node-*.json")),
+        start(*command, cwd=out),
+    )
+    assert any("design is in force" in line for line in first.stdout)
+    first.kill()
+    first.wait()
+    assert "resuming runs/" in output_of(start(*command, cwd=out))
+    output_of(nodes)
+    assert_same_as_sim(*(out / "runs").iterdir(), tmp_path / "sim", *run, heard=False)
+
+
+@pytest.mark.parametrize("kind", ["central", "node"])
+def test_an_outsiders_design_runs_where_its_file_is_absent(site, start, tmp_path, kind):
+    example = ROOT / "examples" / f"plugin_{kind}_design.py"
+    design = re.search(r'register\w+\(\s*"([\w-]+)"', example.read_text())[1]
+    run = ["ring:4", f"--design={design}", "--components=x,y"]
+    out = site(*run, f"--plugin={shutil.copy(example, tmp_path)}", "--recorder")
+    (tmp_path / example.name).unlink()
+    start(sys.executable, "-m", "topoveil_node", *out.glob("node-*.json"))
+    if kind == "central":
+        start(sys.executable, "-m", "topoveil_coordinator", out / "coordinator.json")
+    output_of(
+        start(sys.executable, "-m", "topoveil_lab.deploy.recorder", "recorder.json", "--out=run", cwd=out)
+    )
+    assert_same_as_sim(out / "run", tmp_path / "sim", *run, f"--plugin={example}")
+
+
+def test_the_commands_in_a_clients_file_give_readings_and_get_the_result(site, start):
+    if not shutil.which("mosquitto_pub"):
+        (pytest.fail if "CI" in os.environ else pytest.skip)("mosquitto-clients is not installed")
+    out = site("ring:3", "--sensors", "--design=relay")
+    start(sys.executable, "-m", "topoveil_node", *out.glob("node-*.json"))
+
+    def client(k, program, extra):
+        file = out / f"clients/node-{k}.env"
+        command = re.search(f"{program} -h .*-t \\S+", file.read_text())[0]
+        return start("sh", "-c", f'. "$0"; exec {command} {extra}', file)
+
+    reader = client(1, "mosquitto_sub", "-C 1")
+    wait_until(
+        lambda: [client(k, "mosquitto_pub", f"-m {k}0").wait() for k in (1, 2, 3)] and reader.poll() == 0
+    )
+    assert json.loads(reader.stdout.read())["value"] == 20

@@ -1,5 +1,6 @@
 """A deployment for one's own machines and broker: one file a party, and the broker's files."""
 
+import ipaddress
 import ssl
 from dataclasses import replace
 from pathlib import Path
@@ -9,8 +10,9 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from topoveil.errors import InputError
 from topoveil_broker.access import Access
+from topoveil_lab.deploy.clients import client_files
 from topoveil_lab.planning.plan import Plan
-from topoveil_lab.provisioning import configs as shares
+from topoveil_lab.provisioning import configs
 from topoveil_lab.provisioning.description import FILE, Description, encode
 from topoveil_lab.provisioning.services import service_names
 
@@ -19,19 +21,45 @@ SYSTEM = "system"  # in place of an authority's file: those that the node's syst
 
 
 def files(
-    description: Description, plan: Plan, access: Access, site: shares.Site, ca: str | None
+    description: Description, plan: Plan, access: Access, site: configs.Site, ca: str | None
 ) -> dict[str, bytes]:
-    """All are secret. With TLS and no `ca`, the broker gets a new certificate from a new authority."""
-    tls = shares.tls_files(site.host) if site.tls and ca is None else {}
-    if tls or ca not in (None, SYSTEM):
-        site = replace(site, ca=tls["ca.pem"].decode() if tls else _authority(Path(str(ca))))
-    address = site.host if site.host in LOOPBACK else "::" if ":" in site.host else "0.0.0.0"
-    broker = shares.broker_files(access, ".", site.port, site.tls, address) | tls
-    found = {f"broker/{name}": data for name, data in broker.items()} | {FILE: encode(description)}
-    services = service_names(description.names)
-    for party, config in shares.configs(description, plan, access, site, "first").items():
-        found |= shares.party_files(plan, config, f"{services[party]}.json")
-    return found
+    """Return the deployment's secret files by path.
+
+    With TLS and no `ca`, the broker gets a new certificate from a new authority.
+
+    Raises:
+        InputError: `ca` names no certificate.
+    """
+    tls = configs.tls_files(*(host for host, _ in site.addresses)) if site.tls and ca is None else {}
+    if ca not in (None, SYSTEM):
+        tls = {"ca.pem": _authority(Path(str(ca))).encode()}
+    if tls:
+        site = replace(site, ca=tls["ca.pem"].decode())
+    if site.cluster:
+        broker = configs.cluster_files(access, site, ".", "store")
+    else:
+        broker = configs.broker_files(access, ".", site.port, site.tls, bind_address(site.host))
+    found = {f"broker/{name}": data for name, data in (broker | tls).items()} | {FILE: encode(description)}
+    services, parties = (
+        service_names(description.names),
+        configs.configs(description, plan, access, site, "first"),
+    )
+    for party, config in parties.items():
+        found |= configs.party_files(plan, config, f"{services[party]}.json")
+    return found | client_files(access, parties, services)
+
+
+def is_loopback(host: str) -> bool:
+    """Return whether only this machine can reach `host`."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host in LOOPBACK
+
+
+def bind_address(host: str) -> str:
+    """Return the address on which a broker listens in order to be reached as `host`."""
+    return host if is_loopback(host) else "::" if ":" in host else "0.0.0.0"
 
 
 def _authority(path: Path) -> str:

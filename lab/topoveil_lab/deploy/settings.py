@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from topoveil.errors import InputError
 from topoveil_lab.provisioning.description import Description
@@ -16,15 +17,20 @@ OPTIONS: dict[str, Callable[[str], object]] = {
     "seed": int,
     "timeout": float,
     "on_loss": str.lower,
+    "pace": float,
+    "components": str,
+    "round_seconds": float,
 }
 
 
 def variable(option: str) -> str:
+    """Return the name of the variable that stands for a field of `Options`."""
     return f"TOPOVEIL_{option.upper()}"
 
 
 def with_environment(description: Description, environment: Mapping[str, str]) -> Description:
-    changes = {}
+    """Return the description with the options that the environment sets. Raises InputError for a bad one."""
+    changes: dict[str, Any] = {}
     for option, read in OPTIONS.items():
         if text := environment.get(variable(option), "").strip():
             try:
@@ -32,6 +38,8 @@ def with_environment(description: Description, environment: Mapping[str, str]) -
             except ValueError:
                 kind = "a whole number" if read is int else "a number"
                 raise InputError(f"{variable(option)} must be {kind}, not {text!r}.") from None
+    if "design" in changes:  # a default loss policy follows the design
+        changes.setdefault("on_loss", description.options.with_design(changes["design"]).on_loss)
     return description.with_options(**changes)
 
 

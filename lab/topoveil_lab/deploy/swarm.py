@@ -1,18 +1,28 @@
 """A stack for Docker Swarm: each party's file is a secret of its service alone, and the broker speaks TLS."""
 
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
 from topoveil.errors import InputError
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, Party
+from topoveil.wording import say
 from topoveil_broker.access import Access
 from topoveil_lab.deploy import yaml_text
-from topoveil_lab.deploy.yaml_text import HEALTHY, file_check, port_check, quoted
+from topoveil_lab.deploy.yaml_text import HEALTHY, file_check, node_image, port_check, quoted, ulimits
 from topoveil_lab.planning.plan import Plan
-from topoveil_lab.provisioning import configs as shares
+from topoveil_lab.provisioning import configs
 from topoveil_lab.provisioning.context import TARGETS, build_context, image_name
 from topoveil_lab.provisioning.description import FILE, FORMAT, Description, encode
-from topoveil_lab.provisioning.services import service_names
+from topoveil_lab.provisioning.services import broker_services, cluster_services, service_names
 
 _PORT = 8883
+_SECRETS = "/run/secrets"
+_BROKER_FILE = re.compile(r"passwords|acl|[\w-]+\.(conf|pem)")
 _LARGEST_SECRET = 500 * 1024  # bytes: Swarm's limit
+_DEFAULT_ADDRESSES = 256  # in an overlay network
+_SPARE_ADDRESSES = 56  # for hosts, and for tasks that are being replaced
 _RUN = "${TOPOVEIL_RUN:-first}"
 _TEMPLATE = """\
 # {n} nodes, a broker, an eavesdropper and a recorder, for Docker Swarm. Written by `topoveil deploy`.
@@ -35,7 +45,7 @@ x-party: &party
   healthcheck: {healthy}
   deploy: &deploy
     endpoint_mode: dnsrr
-    restart_policy: {{condition: on-failure, delay: 1s, max_attempts: 5}}
+    restart_policy: {{condition: on-failure, delay: 1s, max_attempts: 5, window: 1h}}
 
 # The recorder and the eavesdropper share a volume, and so a host. With several managers, choose one.
 x-home: &home
@@ -48,17 +58,21 @@ x-tmp: &tmp {{type: tmpfs, target: /tmp}}
 x-node: &node
   <<: *party
   image: {node}
-  command: python3 -m topoveil_node /run/secrets/config.json --run {run} --health-file {health_file}
+  # Swarm kills what is unhealthy, so a node that waits for a neighbour must not count as that.
+  command: >-
+    python3 -m topoveil_node /run/secrets/config.json --run {run}
+    --health-file {health_file} --health connection
 
-services:
-  broker:
-    <<: *party
-    image: {broker}
-    command: mosquitto -c /run/secrets/mosquitto.conf
-    healthcheck: {listening}
-    secrets:
+x-broker: &broker
+  <<: *party
+  image: {broker}
+  ulimits: {ulimits}
+  healthcheck: {listening}
+  secrets:
 {broker_secrets}
 
+services:
+{brokers}
 {nodes}
   recorder:
     <<: *party
@@ -66,14 +80,14 @@ services:
     command: >-
       {recorder} /run/secrets/config.json --run {run}
       --heard /heard/{run} --out /data/{run} --health-file {health_file}
-    deploy: *home
+    deploy: {{<<: *home, restart_policy: {{condition: on-failure, max_attempts: 2}}}} # it resumes
     stop_grace_period: 1m
 {recorder_share}
   eavesdropper:
     <<: *party
     image: {lab}
     command: >-
-      python3 -m attendant --alone --until /heard/{run}/enough
+      python3 -m entrypoint --alone --until /heard/{run}/enough
       python3 -m topoveil_eavesdropper /run/secrets/config.json --run {run}
       --out /heard/{run} --health-file /heard/{run}/listening
     healthcheck: {overhearing}
@@ -82,7 +96,7 @@ services:
 networks:
   default:
     driver: overlay
-    internal: true # no way in or out
+    internal: true # no way in or out{subnet}
 
 volumes:
 {volumes}
@@ -103,34 +117,57 @@ _COORDINATOR = """
 
 
 def files(description: Description, plan: Plan, access: Access) -> tuple[dict[str, bytes], dict[str, bytes]]:
-    """The public files and the secret ones."""
-    services, tls = service_names(description.names), shares.tls_files("broker")
-    ca = tls.pop("ca.pem").decode()
-    site = shares.Site(target="swarm", port=_PORT, tls=True, ca=ca, journal="/data/journal")
-    broker = shares.broker_files(access, "/run/secrets", _PORT, tls=True) | tls
-    secrets, design = dict(broker), None
-    for party, config in shares.configs(description, plan, access, site, "first").items():
-        secrets |= shares.party_files(plan, config, f"{services[party]}.json")
-    for path in [name for name in secrets if "/" in name]:
-        secrets["design.json"], design = secrets.pop(path), f"/run/secrets/{path}"
+    """Return the public files and the secret ones, by path.
+
+    Raises:
+        InputError: A party's file is too large for a secret.
+    """
+    services, cluster = service_names(description.names), cluster_services(description.options, _PORT)
+    tls = configs.tls_files(*broker_services(description.options, _SECRETS))
+    ca = (tls["ca.pem"] if cluster else tls.pop("ca.pem")).decode()
+    site = configs.Site(target="swarm", port=_PORT, tls=True, ca=ca, journal="/data/journal", cluster=cluster)
+    if cluster:
+        secrets = configs.cluster_files(access, site, _SECRETS, "/data") | tls
+    else:
+        secrets = configs.broker_files(access, _SECRETS, _PORT, tls=True) | tls
+    for party, config in configs.configs(description, plan, access, site, "first").items():
+        secrets |= configs.party_files(plan, config, f"{services[party]}.json")
+    stack, secret_files = _package(description, services, secrets, ())
+    return stack | build_context(), secret_files | {FILE: encode(description)}
+
+
+def updated_files(
+    folder: Path, description: Description, services: dict[Party, str], secrets: dict[str, bytes]
+) -> tuple[dict[str, bytes], dict[str, bytes]]:
+    """Return the public files and the secret ones by path, for a stack in which these `secrets` change."""
+    stack, secret_files = _package(description, services, secrets, os.listdir(folder / "secrets"))
+    return {"stack.yml.old": (folder / "stack.yml").read_bytes()} | stack | build_context(), secret_files
+
+
+def _package(
+    description: Description, services: dict[Party, str], secrets: dict[str, bytes], present: Iterable[str]
+) -> tuple[dict[str, bytes], dict[str, bytes]]:
+    """stack.yml, and the secrets by path. A secret's name has no folder, so the kept design gets another."""
+    design = next((name for name in secrets if "/" in name), None)
+    secrets = {"design.json" if name == design else name: data for name, data in secrets.items()}
     for name, data in secrets.items():
         if len(data) > _LARGEST_SECRET:
             raise InputError(f"{name} would exceed Swarm's 500 kB for a secret. Use --target hosts.")
-    stack = _stack(description.names, services, list(broker), list(secrets), design)
-    kept = {f"secrets/{name}": data for name, data in secrets.items()} | {FILE: encode(description)}
-    return {"stack.yml": stack.encode(), **build_context()}, kept
+    broker = sorted(name for name in {*secrets, *present} if _BROKER_FILE.fullmatch(name))
+    stack = _stack(description, services, broker, design and f"{_SECRETS}/{design}")
+    return {"stack.yml": stack.encode()}, {f"secrets/{name}": data for name, data in secrets.items()}
 
 
 def _stack(
-    names: tuple[str, ...],
-    services: dict[Party, str],
-    broker: list[str],
-    secrets: list[str],
-    design: str | None,
+    description: Description, services: dict[Party, str], broker: list[str], design: str | None
 ) -> str:
-    common = {target: f"${{TOPOVEIL_{target.upper()}_IMAGE:-{image_name(target)}}}" for target in TARGETS}
-    common |= {"run": _RUN, "health_file": HEALTHY}
+    images = {target: f"${{TOPOVEIL_{target.upper()}_IMAGE:-{image_name(target)}}}" for target in TARGETS}
+    common = images | {"node": images[node_image(description)], "run": _RUN, "health_file": HEALTHY}
+    names, brokers = description.names, broker_services(description.options, _SECRETS)
+    stores = list(brokers) if description.options.broker == "nats" else []
     stateful = [service for party, service in services.items() if party not in (COORDINATOR, EAVESDROPPER)]
+    parties = [f"{service}.json" for party, service in services.items() if design or party != COORDINATOR]
+    secrets = [*broker, *parties, *["design.json"] * bool(design)]
     return _TEMPLATE.format(
         n=len(names),
         format=FORMAT,
@@ -138,15 +175,35 @@ def _stack(
         healthy=file_check(HEALTHY),
         overhearing=file_check(f"/heard/{_RUN}/listening"),
         listening=port_check(_PORT),
-        broker_secrets="\n".join(f"      - {{<<: *own, source: {name}}}" for name in broker),
+        ulimits=ulimits(len(services)),
+        broker_secrets="\n".join(f"    - {{<<: *own, source: {name}}}" for name in broker),
+        brokers="".join(_broker(name, command, name in stores) for name, command in brokers.items()),
         nodes="".join(_node(services[node], name) for node, name in enumerate(names)),
         recorder_share=_share(services[RECORDER], '"recorder:/data", "heard:/heard"'),
         eavesdropper_share=_share(services[EAVESDROPPER], '"heard:/heard"'),
         coordinator=_COORDINATOR.format(design=design, **common) if design else "",
-        volumes="\n".join(f"  {volume}:" for volume in ["heard", *stateful]),
+        subnet=_subnet(len(services) + len(brokers)),
+        volumes="\n".join(f"  {volume}:" for volume in ["heard", *stores, *stateful]),
         secrets="\n".join(f"  {name}: {{file: secrets/{name}}}" for name in secrets),
         **common,
     )
+
+
+def _subnet(tasks: int) -> str:
+    """Without room for every task, some would stay pending for ever."""
+    if tasks + _SPARE_ADDRESSES <= _DEFAULT_ADDRESSES:
+        return ""
+    subnet = f"10.208.0.0/{32 - (2 * tasks).bit_length()}"
+    say(
+        f"note: Swarm's default network holds {_DEFAULT_ADDRESSES} addresses, too few for {tasks:,} services "
+        f"and their hosts. The stack asks for {subnet}; if you use that range, set TOPOVEIL_SUBNET."
+    )
+    return f'\n    ipam: {{config: [{{subnet: "${{TOPOVEIL_SUBNET:-{subnet}}}"}}]}}'
+
+
+def _broker(service: str, command: str, stores: bool) -> str:
+    volume = f'    volumes: ["{service}:/data"]\n' * stores
+    return f"  {service}:\n    <<: *broker\n    command: {command}\n{volume}"
 
 
 def _node(service: str, name: str) -> str:

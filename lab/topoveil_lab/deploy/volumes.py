@@ -1,4 +1,4 @@
-"""The set-up service's hold on the parties' volumes, and on the host's folder of runs.
+"""How the set-up service handles the parties' volumes, and the host's folder of runs.
 
 It runs as root in folders that the parties can write, so it follows no link that it finds there.
 """
@@ -9,40 +9,49 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-from topoveil_lab.provisioning import entrypoint as attendant
+from topoveil_lab.provisioning import entrypoint
 from topoveil_lab.provisioning.context import ACCOUNT
 
 
 class Volume:
-    """One party's folder, and its attendant."""
+    """One party's folder, through which set-up and its entrypoint signal each other."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
     def open(self) -> None:
         """Clear the last run, but not a run folder that was never delivered. Then say that a run is on."""
-        empty(self.folder, keep=(attendant.ON, attendant.PRESENT, "runs"))
-        attendant.hold(self.folder / attendant.ON)
-        os.chown(self.folder / attendant.ON, ACCOUNT, ACCOUNT, follow_symlinks=False)
+        empty(self.folder, keep=(entrypoint.ON, entrypoint.PRESENT, "runs"))
+        entrypoint.hold(self.folder / entrypoint.ON)
+        for path in [self.folder / entrypoint.ON, *self.folder.glob("runs")]:
+            os.chown(path, ACCOUNT, ACCOUNT, follow_symlinks=False)
 
     @property
     def present(self) -> bool:
-        return attendant.held(self.folder / attendant.PRESENT)
+        """Whether the party's container is running."""
+        return entrypoint.held(self.folder / entrypoint.PRESENT)
 
     @property
     def status(self) -> int | None:
-        """None while the party is at work."""
-        present, path = self.present, self.folder / attendant.STATUS
+        """The party's exit status: None while it is at work, and 3 if its container has died."""
+        present, path = self.present, self.folder / entrypoint.STATUS
         text = path.read_text() if path.exists() else ""
         return int(text) if text.endswith("\n") else None if present else 3
 
+    @property
+    def killed(self) -> bool:
+        """Whether the party's container died before the party ended."""
+        return not self.present and not (self.folder / entrypoint.STATUS).exists()
+
     def release(self, files: Mapping[str, bytes], excuse: str = "") -> None:
+        """Write the party's files and let it start. With an `excuse`, it prints that and does not start."""
         for name, data in {**files, "go.part": excuse.encode()}.items():
             self._write(self.folder / name, data)
-        (self.folder / "go.part").replace(self.folder / attendant.GO)
+        (self.folder / "go.part").replace(self.folder / entrypoint.GO)
 
     def stop(self) -> None:
-        self._write(self.folder / attendant.STOP, b"")
+        """Ask the party to end."""
+        self._write(self.folder / entrypoint.STOP, b"")
 
     def _write(self, path: Path, data: bytes) -> None:
         if path.parent != self.folder:
