@@ -81,7 +81,8 @@ class FailureDetector:
             if lost == self.unfinished and len(lost) < n:
                 return Verdict(lost, None)
             if rules.patient:
-                return self._failure(gone, idle) if len(gone) == n else None
+                stuck = gone and idle >= rules.start_timeout + 2.5 * timeout
+                return self._failure(gone, idle) if stuck or len(gone) == n else None
             hopeless = len(lost) == n or idle >= 2.5 * timeout  # giving a neighbour up takes a timeout
             return self._failure(lost, idle) if hopeless else None
         settled = min(idle, now - self._first_gone) >= min(SETTLE, timeout) or idle >= timeout
@@ -115,6 +116,12 @@ class FailureDetector:
             causes = dict.fromkeys(self.gone.get(node, f"silent for {idle:.3g} s") for node in sorted(lost))
             reason = f"node {names} is" if len(lost) == 1 else f"nodes {names} are"
             reason += f" lost ({'; '.join(causes)}). "
-            reason += "" if self._rules.patient else "Raise --timeout if it was only slow. "
-            reason += "After set-up, --on-loss continue goes on without it."
+            reason += self._cure()
         return Verdict(lost, RunError(reason))
+
+    def _cure(self) -> str:
+        if not self._rules.patient:
+            return "Raise --timeout if it was only slow; after set-up, --on-loss continue goes on without it."
+        if not self._rules.go_on:
+            return "It cannot come back, so waiting is futile. After set-up, --on-loss continue goes on."
+        return "The others cannot agree: if they are not strongly connected, set-up needs every node."

@@ -1,5 +1,8 @@
 """Each kind of fault, for real, over both brokers."""
 
+import os
+import shutil
+
 import numpy as np
 import pytest
 
@@ -58,3 +61,14 @@ def test_a_real_sigstop_shows_just_the_kept_listeners(design):
     assert own["edges_found"] == len(kept[0]) + len(kept[2])
     assert own["hidden_edges_found"] == own["false_claims"] == 0
     assert (own["edges_found"] == 6) == (design == "none")
+
+
+@pytest.mark.skipif(not shutil.which("nats-server") and "CI" not in os.environ, reason="needs nats-server")
+def test_a_cluster_outlives_one_of_its_three_servers():
+    faults = "kill-broker:server=1,round=20", "partition:nodes=2,round=5,seconds=0.1"
+    assert healed(*faults, broker="nats", brokers=3, design="none").facts["broker"] == "nats"
+
+
+@pytest.mark.parametrize(("design", "policy"), [("none", "wait"), ("relay", "heal")])
+def test_patient_nodes_outlast_a_broker_that_is_down_for_longer_than_the_timeout(design, policy):
+    healed("restart-broker:round=9,seconds=3.5", design=design, on_loss=policy, timeout=2, epochs=2)

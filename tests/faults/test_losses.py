@@ -130,3 +130,23 @@ def test_a_node_that_comes_back_too_late_counts_as_lost():
     run = perform(plan_of(*faults, network="ring:4", design="none", on_loss="continue", rounds=200))
     assert run.error is None and run.facts["lost"] == ["3"]
     assert not run.facts["loss"]["fell_apart"] and run.facts["loss"]["disagreement"] < 1e-9
+
+
+def test_under_wait_a_node_that_cannot_come_back_still_ends_the_run():
+    killed = Simulation(plan_of("kill:node=3,round=2,restart=no", on_loss="wait")).run()
+    assert killed.recorder.lost == {2} and "Raise --timeout" not in str(killed.error)
+    paused = Simulation(plan_of("pause:node=3,round=2,seconds=inf", on_loss="wait")).run()
+    assert "would wait for ever" in str(paused.error)
+
+
+def test_a_fault_must_name_a_server_of_the_cluster(tmp_path, capsys):
+    assert (
+        main(["run", "--runtime=sim", "--fault=kill-broker:server=1,round=2", f"--out={tmp_path}/out"]) == 2
+    )
+    assert "--brokers 3" in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
+def test_a_cluster_that_loses_its_majority_stops_the_run():
+    faults = "kill-broker:server=1,round=2", "kill-broker:server=2,round=20"
+    outcome = Simulation(plan_of(*faults, broker="nats", brokers=3)).run()
+    assert len(outcome.struck) == 2 and isinstance(outcome.error, RunError)

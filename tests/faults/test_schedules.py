@@ -11,10 +11,10 @@ from tests.faults.torn_writes import TearingSimulation
 from topoveil import designs
 from topoveil.protocol.links import state_window
 from topoveil_coordinator.distributor import RowDistributor
+from topoveil_lab.options import LOSS_POLICIES
 from topoveil_lab.runtimes.sim import Simulation
 
-# The last three: many lost words at a breakpoint; a node lost after it has finished; many lost receipts
-SEEDS = [*range(300), 1575, 5717, 8766]
+SEEDS = range(300)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -29,19 +29,20 @@ def test_the_schedules_reach_every_design_fault_and_phase():
     for words in "setup=0", "round=0", "at=", "=recorder", "=coordinator", "=eavesdropper", "restart=no":
         assert words in specs
     assert any(plan.epochs * plan.rounds > 550 for plan in plans)
+    assert {plan.on_loss for plan in plans} == set(LOSS_POLICIES)
+    assert {len(plan.components) for plan in plans} == {0, 1, 2, 3}
     struck = sum(map(check, range(18, 48)), Counter())
-    kinds = {
-        "drop",
-        "duplicate",
-        "delay",
+    messages = {"drop", "duplicate", "delay"}
+    outages = {
         "kill",
         "pause",
         "partition",
         "restart-broker",
-        "torn write",
-        "loss",
+        "kill-broker",
+        "long outage",
+        "recorder killed",
     }
-    assert set(struck) == kinds
+    assert set(struck) == messages | outages | {"torn write", "damaged journal", "loss"}
 
 
 def test_a_seed_replays_every_message():

@@ -32,6 +32,11 @@ def patient_timeout(plan: Plan) -> float:
     return 4 * start_timeout(plan)
 
 
+def role_timeout(plan: Plan) -> float:
+    """How long the coordinator and the eavesdropper wait for silent nodes."""
+    return _ENDLESS if plan.on_loss in _PATIENT else patient_timeout(plan)
+
+
 def straggling(plan: Plan) -> float:
     """How long a message can still be on its way."""
     return 0.25 + (plan.weather.longest_delay if plan.weather else 0)
@@ -43,7 +48,7 @@ def config_of(plan: Plan, party: Party, login: Login, run: str) -> Config:
     if party >= 0:
         return config.NodeConfig(settings=node_settings(plan, party), fsync=False, **shared)
     if party == COORDINATOR:
-        return CoordinatorConfig(settings=plan.coordinator_settings(patient_timeout(plan)), **shared)
+        return CoordinatorConfig(settings=plan.coordinator_settings(role_timeout(plan)), **shared)
     if party == EAVESDROPPER:
         return listener.EavesdropperConfig(settings=eavesdropper_settings(plan), **shared)
     return Config(**shared)
@@ -86,7 +91,8 @@ def eavesdropper_settings(plan: Plan) -> listener.EavesdropperSettings:
         bound=plan.network.n,
         epochs=plan.epochs,
         rounds=plan.rounds,
-        timeout=_ENDLESS if plan.on_loss in _PATIENT else patient_timeout(plan),
+        timeout=role_timeout(plan),
+        components=plan.components,
     )
 
 

@@ -13,12 +13,13 @@ from topoveil.protocol.message_faults import MessageFaultInjector
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, Party
 from topoveil_coordinator.distributor import RowDistributor
 from topoveil_eavesdropper.listener import Listener
+from topoveil_eavesdropper.picture import write_picture
 from topoveil_lab.faults.injector import FaultInjector
 from topoveil_lab.faults.requests import FaultRequests
 from topoveil_lab.planning import parties
 from topoveil_lab.planning.plan import Plan
 from topoveil_lab.runtimes.outcome import Interrupted, Outcome, Overheard, Progress
-from topoveil_lab.runtimes.recording import Recording
+from topoveil_lab.runtimes.recording import PICTURE_PERIOD, Recording
 from topoveil_lab.runtimes.simulated_network import Host, SimulatedNetwork
 from topoveil_node.factory import make_node
 
@@ -51,6 +52,7 @@ class Simulation(SimulatedNetwork):
     ) -> None:
         super().__init__(plan.seed, int(plan.options.brokers))
         self._plan, self._recording, self._live = plan, recording, live
+        self._next_picture = 0.0
         self._recorder_down = False  # killed by a fault, and due to come back
         self.listener = Listener(parties.eavesdropper_settings(plan))
         self.injector = FaultInjector(plan.faults, self, self.now)
@@ -78,10 +80,13 @@ class Simulation(SimulatedNetwork):
             for _ in self._slices():
                 if self._live and self._live.serve(self.injector, self.recorder, self.now):
                     self._inject_due()
+                for party, why in self.failures.items():
+                    self.recorder.gone(party, why)
                 if not self.recorder.done:
                     self._report(progress)
             self.listener.wind_down(self.now, parties.straggling(self._plan))
             self.resume(EAVESDROPPER)
+            self._carry_out(self._hosts[EAVESDROPPER])
             self.run_until(lambda: self.listener.done or self.now > self.listener.deadline)
             error = self.recorder.error
         except KeyboardInterrupt:
@@ -169,23 +174,33 @@ class Simulation(SimulatedNetwork):
                 self.recorder.end(RunError(_ENDLESS))
 
     def _run_events(self, count: int) -> None:
-        enough = self.events + count
-        self.run_until(lambda: self.events > enough or (self.recorder.done and not self._recorder_down))
+        """A party's failure also ends the slice, so that the recorder learns of it at once."""
+        enough, failures = self.events + count, len(self.failures)
+        self.run_until(lambda: self.events > enough or len(self.failures) > failures or self.over)
 
     def _report(self, progress: Progress | None) -> None:
         self.recorder.save()
         self._store(self._hosts[RECORDER])
         if self._recording:
             self._recording.update(self.recorder, self.injector, self.now)
+            if self._live and (self.recorder.done or time.monotonic() >= self._next_picture):
+                self._draw(self._recording.heard)
         if progress:
             progress(self.recorder)
+
+    def _draw(self, folder: Path) -> None:
+        """Write the eavesdropper's picture. It shares this thread, so it gets at most a fifth of the time."""
+        start = time.monotonic()
+        folder.mkdir(exist_ok=True)
+        write_picture(self.listener, folder)
+        self._next_picture = start + max(PICTURE_PERIOD, 5 * (time.monotonic() - start))
 
     def _make(self, party: Party, disk: bytes, incarnation: int) -> Machine:
         plan, records = self._plan, unframe(disk)[0]
         if party >= 0:
             return make_node(parties.node_settings(plan, party), records, incarnation)
         if party == COORDINATOR and plan.central:
-            return RowDistributor(plan.network.names, plan.central.rows, parties.patient_timeout(plan))
+            return RowDistributor(plan.network.names, plan.central.rows, parties.role_timeout(plan))
         if party == EAVESDROPPER:
             return self.listener
         if self._recording:

@@ -48,12 +48,14 @@ class SimulatedNetwork(ABC):
         now: The simulated time, in seconds.
         tap: If set, it is called with the sender, the addressee and the message of every publication.
         events: How many events were ever scheduled.
+        failures: The parties that have ended with an error, and its text.
     """
 
     def __init__(self, seed: int = 0, servers: int = 1) -> None:
         self.now = 1.0
         self.tap: Callable[[Party, Party | None, Message], None] | None = None
         self.events = 0
+        self.failures: dict[Party, str] = {}
         self._rng = Random(f"network/{seed}")
         self._hosts: dict[Party, Host] = {}
         self._readers: list[list[Host]] = []  # who may read each node's states
@@ -148,7 +150,9 @@ class SimulatedNetwork(ABC):
                     self.tap(machine.party, addressee, message)
                 self.at(arrival, self._deliver, machine.party, addressee, message)
             machine.outgoing.clear()
-        if machine.deadline < host.timer:
+        if machine.error:
+            self.failures[machine.party] = str(machine.error)
+        elif machine.deadline < host.timer:
             host.timer = machine.deadline
             self.at(host.timer, self._fire_timer, host, host.timer)
 
