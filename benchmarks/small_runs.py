@@ -1,26 +1,54 @@
 """What a newcomer waits for: the figures of docs/concepts/performance.md.
 
-python -m benchmarks.small_runs
+python -m benchmarks.small_runs [--against OTHER/bin/python] [--repeats 5]
+
+With `--against`, runs of another installation take turns with these, so that both meet the same load.
 """
 
+import argparse
+import resource
 import subprocess
 import sys
-import timeit
+import tempfile
+import time
 from statistics import median
 
-from benchmarks.measuring import run_topoveil
+CASES = {
+    "--help": ["--help"],
+    "run, on Mosquitto": ["run", "--seed=1", "--broker=mosquitto"],
+    "run, on the embedded broker": ["run", "--seed=1", "--broker=embedded"],
+    "run, in the simulator": ["run", "--seed=1", "--runtime=sim"],
+}
 
 
-def show_help() -> None:
-    subprocess.run([sys.executable, "-m", "topoveil_lab", "--help"], capture_output=True, check=True)
+def seconds(python: str, arguments: list[str]) -> tuple[float, float]:
+    """Wall seconds of one command, and CPU seconds of all its processes."""
+    with tempfile.TemporaryDirectory() as folder:
+        start, cpu = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        subprocess.run(
+            [python, "-m", "topoveil_lab", *arguments], cwd=folder, capture_output=True, check=True
+        )
+        return time.perf_counter() - start, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - cpu
 
 
 def main() -> None:
-    print(f"--help: {median(timeit.repeat(show_help, number=1, repeat=11)):.2f} s")
-    for broker in ("embedded", "mosquitto"):
-        runs = [run_topoveil(f"--broker={broker}", every=0.1)[1] for _ in range(3)]
-        seconds, size = median(run.seconds for run in runs), max(run.largest_mb["node"] for run in runs)
-        print(f"the example on {broker}: {seconds:.1f} s from start to report, {size:.0f} MB a node")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--against", metavar="PYTHON")
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--only", default="", metavar="TEXT", help="the cases whose name holds this")
+    args = parser.parse_args()
+    pythons = [sys.executable, *filter(None, [args.against])]
+    for name, arguments in CASES.items():
+        if args.only not in name:
+            continue
+        turns = [[seconds(python, arguments) for python in pythons] for _ in range(args.repeats + 1)][1:]
+        figures = []
+        for place, unit in enumerate(["s", "s of CPU"]):
+            figures.append(f"{median(turn[0][place] for turn in turns):.2f} {unit}")
+            if args.against:
+                ratio = median(ours[place] / other[place] for ours, other in turns)
+                figures[-1] += f" ({ratio:.2f} of the other's {median(turn[1][place] for turn in turns):.2f})"
+        print(f"{name}: {', '.join(figures)}", flush=True)
 
 
 if __name__ == "__main__":

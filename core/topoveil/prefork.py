@@ -8,6 +8,7 @@ import contextlib
 import ctypes
 import gc
 import json
+import logging
 import os
 import signal
 import subprocess
@@ -116,13 +117,15 @@ def _prctl(option: int, value: int | bytes) -> int:
     return int(ctypes.CDLL(None).prctl(option, argument, 0, 0, 0))
 
 
-def _fork_copies(package: str, *modules: str) -> int:
-    """Returns only in the copies, with the program's exit status."""
+def _fork_copies(package: str, *modules: str) -> None:
+    """Import the program, read its jobs from standard input, and print the process id of each copy."""
     launcher, parent = os.getppid(), os.getpid()
+    gc.disable()  # imports make little garbage, and looking for it takes a tenth of their time
     main = import_module(f"{package}.__main__").main
     for module in modules:
         import_module(module)
     gc.freeze()  # the collector would otherwise touch, and so copy, every shared page
+    gc.enable()
     for arguments, log in json.load(sys.stdin):
         if pid := os.fork():
             print(pid, flush=True)
@@ -134,9 +137,12 @@ def _fork_copies(package: str, *modules: str) -> int:
         while os.getppid() == parent:
             time.sleep(0.005)
         die_with(launcher, ctypes.CDLL(None).prctl)
-        return int(main(arguments))
+        status = int(main(arguments))
+        logging.shutdown()
+        sys.stdout.flush()
+        os._exit(status)  # tearing the interpreter down would copy all of its shared pages
     os._exit(0)
 
 
 if __name__ == "__main__":
-    raise SystemExit(_fork_copies(*sys.argv[1:]))
+    _fork_copies(*sys.argv[1:])

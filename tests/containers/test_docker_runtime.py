@@ -9,6 +9,7 @@ import pytest
 from tests.containers.engine import docker
 from tests.deploy.folders import assert_same_as_sim, summary_of
 from tests.runs.commands import run, start, wait_until
+from tests.support import ROOT
 from topoveil.errors import InputError
 from topoveil_lab.cli import main
 from topoveil_lab.provisioning.context import tar_of
@@ -36,6 +37,7 @@ def test_every_fault_that_heals_gives_the_simulators_states(tmp_path):
         "kill:node=2,round=5",
         "pause:node=3,round=15,seconds=1",
         "partition:nodes=1+4+recorder,round=25,seconds=1",
+        "kill:node=recorder,round=35",
         "restart-broker:round=40",
         "drop:rate=0.05",
     ]
@@ -58,6 +60,24 @@ def test_a_central_design_outlives_its_coordinator(tmp_path):
     summary = run(tmp_path / "docker", *plain, "--runtime=docker", "--fault=kill:node=coordinator,setup=1")
     assert summary["faults"][0]["count"] == 1
     assert_same_as_sim(tmp_path / "docker", tmp_path / "sim", *plain)
+
+
+def test_a_plug_in_design_agrees_on_vectors(tmp_path):
+    plugin = ROOT / "examples" / "plugin_node_design.py"
+    plain = ["complete:3", f"--plugin={plugin}", "--design=by-degree", "--components=x,y"]
+    run(tmp_path / "docker", *plain, "--runtime=docker", "--seed=1")
+    run(tmp_path / "sim", *plain, "--runtime=sim", "--seed=1")
+    assert (tmp_path / "docker/states.csv").read_bytes() == (tmp_path / "sim/states.csv").read_bytes()
+
+
+def test_a_killed_launcher_leaves_no_container(tmp_path):
+    before = inventory()
+    with start("run", "ring:3", "--runtime=docker", "--rounds=1000000", f"--out={tmp_path}") as launcher:
+        try:
+            wait_until(lambda: "design is in force" in launcher.stderr.readline(), 240)
+        finally:
+            launcher.kill()
+    wait_until(lambda: inventory() == before, 240)
 
 
 def test_a_container_that_is_lost_is_named(tmp_path, capsys):

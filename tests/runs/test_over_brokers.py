@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.runs.commands import epochs, matrix, run, table
-from tests.support import third_party_network
+from tests.support import ROOT, third_party_network
 from topoveil import designs
 from topoveil.example import EXAMPLE_VALUES
 
@@ -101,3 +101,16 @@ def test_a_node_that_cannot_make_its_design_ends_the_run(tmp_path, capsys):
     assert status == 2
     assert "at node '1'" in capsys.readouterr().err
     assert len(table(tmp_path / "out" / "states.csv")) == 1
+
+
+@pytest.mark.parametrize(
+    ("design", "components"), [("balanced", "x,y,z"), ("relay", "x,y"), ("by-degree", "x"), ("lazy", "x,y")]
+)
+def test_vectors_and_plug_ins_give_the_simulators_bits(tmp_path, design, components):
+    plugins = [f"--plugin={path}" for path in (ROOT / "examples").glob("plugin_*_design.py")]
+    arguments = ["ring:4", *plugins, "--design", design, "--components", components, "--seed=3", "--epochs=2"]
+    assert run(tmp_path / "a", *arguments, "--workers=2")["bad_messages"] == 0
+    run(tmp_path / "b", *arguments, "--runtime=sim")
+    assert table(tmp_path / "a" / "states.csv")[0][:3] == ["epoch", "round", "component"]
+    for name in ("states.csv", "observed.csv"):
+        assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()

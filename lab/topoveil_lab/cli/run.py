@@ -84,7 +84,9 @@ def execute(args: argparse.Namespace) -> int:
     with ExitStack() as stack:
         stack.enter_context(interrupt_on_termination())
         if options.runtime == "local":  # the parties import their code while this process imports its own
-            stack.enter_context(warmed_up("topoveil_eavesdropper", "topoveil_eavesdropper.analysis"))
+            stack.enter_context(
+                warmed_up("topoveil_eavesdropper", "topoveil_eavesdropper.findings", "scipy.optimize")
+            )
             stack.enter_context(warmed_up("topoveil_node"))
         _run(args, options)
     return 0
@@ -93,6 +95,7 @@ def execute(args: argparse.Namespace) -> int:
 def _run(args: argparse.Namespace, options: Options) -> None:
     from topoveil.files.networks import load_network
     from topoveil.wording import say
+    from topoveil_lab.planning.node_names import numbered_for
     from topoveil_lab.planning.plan import make_plan
     from topoveil_lab.report.write_results import result_text, write_results
     from topoveil_lab.results import run_folder
@@ -100,7 +103,7 @@ def _run(args: argparse.Namespace, options: Options) -> None:
     from topoveil_lab.runtimes.progress import ProgressPrinter
 
     network = load_network(args.network, read_options(args))
-    values = given_values(args, network.names)
+    network, values = numbered_for(options, network, given_values(args, network.names))
     inputs = [
         *filter(None, [args.network]),
         *network_flags(args),

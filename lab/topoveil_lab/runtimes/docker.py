@@ -13,6 +13,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
+from topoveil.atomic import write_atomically
 from topoveil.errors import InputError, RunError
 from topoveil.processes import interrupt_on_termination, private_folder, watchdog
 from topoveil.topics import COORDINATOR, EAVESDROPPER, RECORDER, Party, Topics
@@ -26,6 +27,7 @@ from topoveil_lab.provisioning.images import connect, engine_errors, ensure_imag
 from topoveil_lab.provisioning.services import service_names
 from topoveil_lab.runtimes.container_group import BROKER, ContainerGroup, in_parallel
 from topoveil_lab.runtimes.outcome import Outcome, Progress
+from topoveil_lab.runtimes.recording import HEARD, PICTURE_PERIOD
 from topoveil_lab.runtimes.supervisor import ATTACK_SECONDS, supervise
 
 _SITE = configs.Site(target="docker")
@@ -65,22 +67,30 @@ def execute(
         stack.enter_context(interrupt_on_termination())
         stack.enter_context(engine_errors())
         images = ensure_images(engine)
-        folder = stack.enter_context(private_folder("topoveil-run-"))
+        recording = recording or stack.enter_context(private_folder("topoveil-run-"))
         group = ContainerGroup(engine, secrets.token_hex(4))
         stack.enter_context(watchdog(_REMOVE_CONTAINERS, group.tag))
         stack.callback(group.clear)
-        fleet = Containers(plan, group, folder)
+        fleet = Containers(plan, group, recording / HEARD, pictures=live is not None)
         stack.callback(fleet.close)
         fleet.prepare(images)
-        return supervise(plan, fleet, progress, recording or folder / "recording", live)
+        return supervise(plan, fleet, progress, recording, live)
 
 
 class Containers:
-    """The parties of a run in the containers of `yard`. What the eavesdropper heard is copied to `folder`."""
+    """The parties of a run in containers.
+
+    Args:
+        plan: The run.
+        yard: The group that is to hold the containers.
+        folder: Where the eavesdropper's files are copied to.
+        pictures: Whether its current estimate is copied there too as the run goes, for the live view.
+    """
 
     broker_kind = "mosquitto"
 
-    def __init__(self, plan: Plan, yard: ContainerGroup, folder: Path) -> None:
+    def __init__(self, plan: Plan, yard: ContainerGroup, folder: Path, pictures: bool = False) -> None:
+        self._pictures = pictures
         self._plan, self._group, self._folder = plan, yard, folder
         self._access = Access.create(Topics("lab"), plan.network.senders, plan.observed)
         self._names = service_names(plan.network.names)
@@ -132,6 +142,8 @@ class Containers:
             self._departed = {
                 party: failures[name] for party, name in self._names.items() if name in failures
             }
+            if self._pictures:
+                self._copy_out(f"{_HEARD}/picture.json")
             self._next_check = time.monotonic() + _CHECK_PERIOD
         return self._departed
 
@@ -143,13 +155,8 @@ class Containers:
             in_parallel(self.kill, self._workers)
             if not group.wait(eavesdropper, ATTACK_SECONDS):
                 raise RunError("the eavesdropper's attacks did not end. Observe fewer nodes or rounds.")
-            heard = group.fetch(eavesdropper, _HEARD)
-        if heard is None:
-            raise RunError(f"the eavesdropper is lost ({group.failures().get(eavesdropper)}). Run again.")
-        with tarfile.open(fileobj=io.BytesIO(heard)) as archive:
-            for member in archive:
-                if member.isfile() and (file := archive.extractfile(member)):
-                    (self._folder / Path(member.name).name).write_bytes(file.read())
+            if not self._copy_out(_HEARD):
+                raise RunError(f"the eavesdropper is lost ({group.failures().get(eavesdropper)}). Run again.")
         return self._folder
 
     def close(self) -> None:
@@ -198,12 +205,25 @@ class Containers:
     def truncate_journal(self, party: Party, share: float) -> None:
         raise InputError("a container's journal cannot be damaged from outside.")
 
+    def _copy_out(self, path: str) -> bool:
+        """Copy a file of the eavesdropper's, or the files in a folder. Return whether it was there."""
+        packed = self._group.fetch(self._names[EAVESDROPPER], path)
+        if packed is None:
+            return False
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+            for member in archive:
+                if member.isfile() and (file := archive.extractfile(member)):
+                    write_atomically(self._folder / Path(member.name).name, file.read())
+        return True
+
     def _add(self, party: Party, images: dict[str, str]) -> None:
         config = parties.config_of(
             self._plan, party, configs.login_of(party, self._access, _SITE), self._group.tag
         )
         command = ["python3", "-m", _PROGRAMS.get(party, "topoveil_node"), "/data/config.json", "--quiet"]
         command += [f"--out={_HEARD}", f"--health-file={_LISTENING}"] * (party == EAVESDROPPER)
+        command += [f"--picture-every={PICTURE_PERIOD}"] * (party == EAVESDROPPER and self._pictures)
         image = images["node" if party >= 0 else "lab"]
         self._group.add(self._names[party], image, command, configs.party_files(self._plan, config))
 

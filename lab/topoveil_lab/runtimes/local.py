@@ -28,7 +28,7 @@ from topoveil_lab.planning import parties
 from topoveil_lab.planning.plan import Plan
 from topoveil_lab.provisioning.placement import addresses_by_party
 from topoveil_lab.runtimes.outcome import Outcome, Progress
-from topoveil_lab.runtimes.recording import HEARD
+from topoveil_lab.runtimes.recording import HEARD, PICTURE_PERIOD
 from topoveil_lab.runtimes.supervisor import ATTACK_SECONDS, supervise
 
 UNPACKED_NODES = 50  # beyond this many, the default is a process a core
@@ -153,8 +153,7 @@ class Processes:
 
     def finish(self) -> Path:
         eavesdropper = self._processes[EAVESDROPPER]
-        if not (self._heard / "findings.json").exists():
-            eavesdropper.terminate()
+        (self._folder / "enough").touch()  # not a signal, which Windows would turn into a kill
         self.resume(EAVESDROPPER)
         stop([process for process in self._processes.values() if process is not eavesdropper], grace=0)
         try:
@@ -234,6 +233,8 @@ class Processes:
         arguments = ["--quiet", *(str(self._file(member, "json")) for member in self._groups[party])]
         if party == EAVESDROPPER:
             arguments += [f"--out={self._heard}", f"--health-file={self._folder / 'listening'}"]
+            arguments += [f"--until={self._folder / 'enough'}"]
+            arguments += [f"--picture-every={PICTURE_PERIOD}"] * self._pictures
         return arguments, self._file(party, "log")
 
     def _config(self, party: Party) -> Config:

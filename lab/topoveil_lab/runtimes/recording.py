@@ -12,8 +12,9 @@ from topoveil_recorder.snapshot import take_snapshot
 from topoveil_recorder.store import Header, Store
 
 HEARD = "heard"  # the eavesdropper's folder, inside the recording
+PICTURE_PERIOD = 0.5  # seconds between the eavesdropper's pictures, in a live run
 _PERIOD = 0.25  # seconds between snapshots
-_PERIOD_PER_NODE = 0.00025  # a snapshot has an entry for each node
+_PERIOD_PER_NODE = 0.0005  # a snapshot has an entry for each node
 _RATE_SNAPSHOTS = 8  # over which the recent rate is taken
 
 
@@ -25,6 +26,9 @@ class Recording(Store):
         folder: Where to record.
         run: The run's tag.
         durable: Whether the record must survive a power cut.
+
+    Attributes:
+        heard: The folder for the eavesdropper.
 
     Raises:
         InputError: The folder holds another run, is damaged, is in use or cannot be written.
@@ -40,6 +44,7 @@ class Recording(Store):
             components=len(plan.components),
         )
         super().__init__(folder, header, durable)
+        self.heard = folder / HEARD
         self._period = max(_PERIOD, _PERIOD_PER_NODE * plan.network.n)
         self._due = -math.inf
         self._counts: deque[tuple[float, int]] = deque(maxlen=_RATE_SNAPSHOTS)  # of states, with the time
