@@ -19,6 +19,7 @@ COMMANDS = {
     "compare": "put all designs side by side, over budgets and seeds",
     "report": "score a run folder again and redraw its report",
     "deploy": "write the files that run a network in containers or on your own hardware",
+    "watch": "show a running deployment in a browser, or replay a run folder",
 }
 EXAMPLES = """examples:
   topoveil run                                  the 8-node example, protected and attacked
