@@ -4,10 +4,15 @@ import argparse
 import json
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from topoveil_lab.cli.network_options import add_network_options, given_values, network_flags, read_options
 from topoveil_lab.cli.run_options import NETWORK_HELP, add_design_options, add_schedule_options, options_of
+from topoveil_lab.cli.watch import add_live_options, live_view
 from topoveil_lab.options import BROKERS, RUNTIMES, Options
+
+if TYPE_CHECKING:
+    from topoveil_lab.live.launcher import LiveView
 
 EXAMPLES = """faults:
   drop:rate=0.2      duplicate:rate=0.2      delay:ms=20,jitter=10
@@ -23,6 +28,7 @@ EXAMPLES = """faults:
 
 examples:
   topoveil run
+  topoveil run --live --round-seconds 0.3
   topoveil run net.graphml --design beacon --budget 1 --observe all
   topoveil run ring:20 --runtime sim --epochs 5 --seed 1 --json
   topoveil run --fault drop:rate=0.2 --fault kill:node=3,round=10
@@ -72,6 +78,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--fault", dest="faults", action="append", default=[], metavar="SPEC", help="may repeat; see below"
     )
+    add_live_options(parser)
     add_network_options(parser)
 
 
@@ -83,16 +90,17 @@ def execute(args: argparse.Namespace) -> int:
 
     with ExitStack() as stack:
         stack.enter_context(interrupt_on_termination())
+        view = stack.enter_context(live_view(args))
         if options.runtime == "local":  # the parties import their code while this process imports its own
             stack.enter_context(
                 warmed_up("topoveil_eavesdropper", "topoveil_eavesdropper.findings", "scipy.optimize")
             )
             stack.enter_context(warmed_up("topoveil_node"))
-        _run(args, options)
+        _run(args, options, view)
     return 0
 
 
-def _run(args: argparse.Namespace, options: Options) -> None:
+def _run(args: argparse.Namespace, options: Options, view: "LiveView | None") -> None:
     from topoveil.files.networks import load_network
     from topoveil.wording import say
     from topoveil_lab.planning.node_names import numbered_for
@@ -102,6 +110,8 @@ def _run(args: argparse.Namespace, options: Options) -> None:
     from topoveil_lab.results.runs import perform
     from topoveil_lab.runtimes.progress import ProgressPrinter
 
+    for note in options.without_effect():
+        say(f"note: {note}")
     network = load_network(args.network, read_options(args))
     network, values = numbered_for(options, network, given_values(args, network.names))
     inputs = [
@@ -113,11 +123,14 @@ def _run(args: argparse.Namespace, options: Options) -> None:
         plan = make_plan(network, options, values, say)
         printer = ProgressPrinter(plan)
         printer.begin()
-        run = perform(plan, printer, inputs, recording=run_folder.begin_recording(folder, plan, inputs))
+        recording = run_folder.begin_recording(folder, plan, inputs)
+        run = perform(plan, printer, inputs, recording=recording, live=view.show(folder) if view else None)
         summary = write_results(folder, run)
     if args.json:
-        print(json.dumps(summary, allow_nan=False))
+        print(json.dumps(summary, allow_nan=False), flush=True)
     elif not run.error:
-        print(result_text(folder, run))
+        print(result_text(folder, run), flush=True)
+    if view:
+        view.linger(run.error)
     if run.error:
         raise run.error.with_note(f"What was recorded is in {folder}.")
