@@ -1,8 +1,12 @@
 """Signs that a log does not come from one averaging matrix over its columns, whatever estimate fits best."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from topoveil_eavesdropper.attacks.closed_rows import closed_rows
 from topoveil_eavesdropper.attacks.matrix_root import ROOT_NODES, may_be_power
+from topoveil_eavesdropper.attacks.partial import MIN_EPOCHS, partial
 from topoveil_eavesdropper.attacks.subspace import identify
 from topoveil_eavesdropper.estimation.estimate import Estimate
 from topoveil_eavesdropper.log import Log
@@ -29,6 +33,30 @@ def objection_to(estimate: Estimate, log: Log) -> str | None:
             "or its values may not come from repeated averaging"
         )
     return None
+
+
+def missing_nodes_estimate(best: Estimate, log: Log, certain: bool = False) -> Estimate | None:
+    """Return the partial attack's claims, if the log lacks nodes and has enough epochs for that attack.
+
+    Args:
+        best: The best estimate that takes the log's columns for the whole network. It is not exact.
+        log: The log.
+        certain: Whether nodes are known to be missing. Otherwise the log must show it.
+    """
+    if len(log.epochs) < MIN_EPOCHS or best.model != "discrete":
+        return None
+    found = partial(log, closed_rows(log) if len(log.updates) else None)
+    if not found or found.note or found.uncertainty is None:
+        return None
+    W = np.where(found.edges | np.eye(log.n, dtype=bool), found.W, 0)
+    lacking = 1 - W.sum(axis=1) > np.maximum(3 * found.uncertainty, 0.1)  # weight that goes to unlogged nodes
+    if not (certain or lacking.mean() > 0.25 or (lacking.any() and objection_to(best, log))):
+        return None
+    note = (
+        "nodes are missing from the log. W holds the weights among the logged nodes, from each epoch's first "
+        "update; what a row lacks of 1 goes to the missing ones"
+    )
+    return replace(found, W=W, note=note)
 
 
 def sampling_caveat(estimate: Estimate) -> str | None:
