@@ -80,13 +80,13 @@ class AttackedLog(_Printable):
         dynamics, notes = self.estimate.dynamics, [self.estimate.note] * bool(self.estimate.note)
         if dynamics.rate:
             notes.append(
-                f"the log shows a continuous flow, dx/dt = {dynamics.rate:.4g} (W - I) x, with time counted in "
-                "rows. W's edges are the flow's, not the paths that lead from one row to the next"
+                f"the log shows a continuous flow, dx/dt = {dynamics.rate:.4g} (W - I) x, with time counted "
+                "in rows. W's edges are the flow's, not the paths that lead from one row to the next"
             )
         if dynamics.every > 1 and not self.findings.every:
             notes.append(
-                f"a sparser root fits: the log seems to hold one round in {dynamics.every}, and W is one round's "
-                f"matrix. Give --every {dynamics.every} to confirm that, or --every 1 if it holds every round"
+                f"a sparser root fits: the log seems to hold one round in {dynamics.every}, and W is one "
+                f"round's matrix. Confirm that with --every {dynamics.every}, or deny it with --every 1"
             )
         if dynamics.inputs:
             notes.append("each node adds a constant input in every round, which was fitted too")
@@ -189,7 +189,7 @@ class AttackedTimes(_Printable):
         return notes
 
     def summary(self, network: Network | None = None) -> dict[str, Any]:
-        """Return what `topoveil attack --timing --json` prints, with scores if the true `network` is given."""
+        """Return what `topoveil attack --json` prints, with scores if the true `network` is given."""
         summary: dict[str, Any] = {
             "nodes": list(self.names),
             "attack": self.estimate.attack,
