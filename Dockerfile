@@ -55,6 +55,6 @@ FROM common AS lab
 COPY --from=lab-packages /packages /opt/packages
 COPY core node broker eavesdropper coordinator recorder lab /opt/topoveil/
 RUN python3 -m compileall -q /opt/topoveil && chmod -R a+rX /opt/topoveil \
- && python3 -c "import topoveil_lab.deploy.compose_setup, topoveil_lab.deploy.recorder, aiohttp.web"
+ && python3 -c "import topoveil_lab.deploy.compose_setup, topoveil_lab.deploy.recorder, topoveil_lab.live.server"
 USER 10001:10001
 CMD ["python3", "-m", "topoveil_lab", "--help"]

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from tests.broker.conftest import nats  # noqa: F401
-from tests.deploy.folders import deploy
+from tests.deploy.folders import HOSTS, deploy
 from tests.runs.commands import wait_until
 from topoveil.processes import spawn, stop
 
@@ -35,18 +35,20 @@ def listening(host, port):
 
 
 @pytest.fixture
-def site(tmp_path, start, mosquitto):
-    """Writes a deployment, and starts its Mosquitto on loopback. That process is then `site.broker`."""
+def site(request, tmp_path, start, mosquitto):
+    """Writes a deployment, and starts its broker on loopback. That process is then `site.broker`."""
 
     def site(*arguments, certificates=None, edit=lambda text: text):
         site.port = free_port()
-        hosts = ["--target=hosts", "--broker-host=127.0.0.1", f"--broker-port={site.port}"]
-        out = deploy(tmp_path / "site", *arguments, *hosts)
+        out = deploy(tmp_path / "site", *arguments, *HOSTS, f"--broker-port={site.port}")
         if certificates:
             shutil.copytree(certificates, out / "broker", dirs_exist_ok=True)
-        settings = out / "broker" / "mosquitto.conf"
-        settings.write_text("user root\n" + edit(settings.read_text()))  # as root, it stays that
-        site.broker = start(mosquitto, "-c", settings.name, cwd=settings.parent)
+        program, settings = mosquitto, out / "broker" / "mosquitto.conf"
+        if settings.exists():
+            settings.write_text("user root\n" + edit(settings.read_text()))  # as root, it stays that
+        else:
+            program, settings = request.getfixturevalue("nats"), out / "broker" / "server-0.conf"
+        site.broker = start(program, "-c", settings.name, cwd=settings.parent)
         wait_until(lambda: listening("127.0.0.1", site.port))
         return out
 

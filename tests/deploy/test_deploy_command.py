@@ -13,7 +13,7 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
-from tests.deploy.folders import HOSTILE, HOSTS, deploy, hostile_ring
+from tests.deploy.folders import HOSTILE, HOSTS, deploy, hostile_ring, network_file
 from tests.support import ROOT
 from topoveil.errors import InputError
 from topoveil.files.networks import load_network
@@ -123,6 +123,7 @@ def test_it_never_overwrites(tmp_path, capsys):
         (["--target=hosts", "--broker-host=a,b,c", "--broker=nats", "--brokers=2"], "names 3"),
         (["--replace"], "goes with --install"),
         (["ring:1001"], "at most 1,000 nodes"),
+        (["ring:2001", "--target=swarm"], "500 kB"),
         (["--epochs=10000000"], "Ask for fewer"),
     ],
 )
@@ -185,6 +186,19 @@ def test_without_a_newer_feature_the_files_have_the_keys_of_the_first_release(tm
     for released in (ROOT / "tests/release/0.1.0/central").glob("*.json"):
         now = json.loads((tmp_path / released.name).read_text())
         assert keys(now) == keys(json.loads(released.read_text())), released.name
+
+
+def test_under_relay_the_numbers_follow_the_names_and_not_the_file(tmp_path):
+    (tmp_path / "v.csv").write_text("a,1\nb,2\nc,3\n")
+    arguments = [network_file(tmp_path, "ca cb"), "--design=relay", f"--values={tmp_path}/v.csv"]
+    out = deploy(tmp_path / "out", *arguments, *HOSTS)
+    found = [json.loads((out / f"node-{name}.json").read_text())["settings"] for name in "abc"]
+    assert [(own["node"], own["values"], own["listeners"]) for own in found] == [
+        (0, [1], [2]),
+        (1, [2], [2]),
+        (2, [3], [0, 1]),
+    ]
+    assert {own["on_loss"] for own in found} == {"heal"}
 
 
 def test_vector_values_survive_the_description(tmp_path):

@@ -128,3 +128,14 @@ def test_the_commands_in_a_clients_file_give_readings_and_get_the_result(site, s
         lambda: [client(k, "mosquitto_pub", f"-m {k}0").wait() for k in (1, 2, 3)] and reader.poll() == 0
     )
     assert json.loads(reader.stdout.read())["value"] == 20
+
+
+async def test_sensors_go_on_when_the_recorder_is_killed(site, start):
+    out = site("ring:3", "--sensors", "--epochs=9", "--rounds=99", "--timeout=5", "--recorder")
+    recorder = start(sys.executable, "-m", "topoveil_lab.deploy.recorder", "recorder.json", cwd=out)
+    async with AsyncExitStack() as stack:
+        sensors = [await stack.enter_async_context(Sensor(file)) for file in out.glob("node-*.json")]
+        for _ in range(9):  # more states than a node would keep for a recorder that is merely slow
+            agreed = await asyncio.gather(*(sensor.agree(k) for k, sensor in enumerate(sensors)))
+            assert agreed == pytest.approx([1, 1, 1], abs=1e-3)
+            recorder.kill()

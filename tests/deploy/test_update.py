@@ -89,8 +89,10 @@ def test_only_the_rights_and_the_neighbours_change(tmp_path, capsys, design, bro
         assert lines[1] < lines[0]
 
 
-async def test_under_relay_the_others_keep_running(site, tmp_path):
-    out = site(network_file(tmp_path, "ab bc cd"), "--sensors", "--design=relay", "--timeout=3")
+@pytest.mark.parametrize("broker", ["mosquitto", "nats"])
+async def test_under_relay_the_others_keep_running(site, tmp_path, capsys, broker):
+    options = ["--sensors", "--design=relay", "--timeout=3", f"--broker={broker}"]
+    out = site(network_file(tmp_path, "ab bc cd"), *options)
     readings, tasks, latest = {"a": 10, "b": 20, "c": 30, "d": 40, "e": 100}, {}, {}
 
     async def give_readings(name):
@@ -115,6 +117,7 @@ async def test_under_relay_the_others_keep_running(site, tmp_path):
         await all_agree()
         for links, stopped, started in [("ab bc cd de", "d", "de"), ("bc cd de", "ab", "b")]:
             update(out, links)
+            assert "The others keep running" in capsys.readouterr().out
             site.broker.send_signal(signal.SIGHUP)
             await restart(stopped, started)
             await all_agree()

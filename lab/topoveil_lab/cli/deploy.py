@@ -153,14 +153,13 @@ def _write(args: argparse.Namespace) -> None:
     from topoveil.files.networks import load_network
     from topoveil_lab.deploy.folder import check_unused
     from topoveil_lab.deploy.targets import check_size, deploy
-    from topoveil_lab.planning.node_names import numbered_for
     from topoveil_lab.provisioning.description import Description
 
     check_unused(args.out)
     network = load_network(args.network, read_options(args))
     check_size(network.n, args.target)
-    network, values = numbered_for(options, network, given_values(args, network.names))
-    steps = deploy(Description.of(network, options, values, _inputs(args)), args)
+    description = Description.of(network, options, given_values(args, network.names), _inputs(args))
+    steps = deploy(description.numbered(), args)
     _print_steps(f"The deployment of {network.n:,} nodes is in {args.out}.", steps)
 
 
@@ -169,7 +168,8 @@ def _update(args: argparse.Namespace) -> None:
         raise InputError("name the new network: topoveil deploy NETWORK --update DIR")
 
     from topoveil.files.networks import load_network
-    from topoveil_lab.deploy.update import Change, description_in, site_flags, update
+    from topoveil_lab.deploy.replanning import Change
+    from topoveil_lab.deploy.update import description_in, site_flags, update
 
     stored = description_in(args.update).options
     kept = {field.name: getattr(stored, field.name) for field in fields(Options)} | site_flags(args.update)

@@ -38,6 +38,7 @@ _OWN, _PARTIES, _HEARD = Path("/data"), Path("/parties"), Path("/heard")
 _PROJECT, _RUNS, _HEALTHY = Path("/project"), Path("/runs"), Path("/tmp/healthy")
 _START_SECONDS, _COORDINATOR_SECONDS, _STOP_SECONDS = 120.0, 10.0, 50.0
 _LINGER = "TOPOVEIL_LINGER"
+_MIN_LINGER = 3.0  # seconds in which an open page fetches the last frame and the report
 
 
 class Kept(msgspec.Struct, frozen=True):
@@ -91,7 +92,9 @@ def _begin(args: argparse.Namespace, volumes: dict[str, Volume]) -> Plan:
     brokers = broker_services(description.options, "/data")
     if {*services.values(), *brokers} != volumes.keys() - {LIVE}:
         raise InputError("docker-compose.yml is not this network's. Write both again with `topoveil deploy`.")
-    design = description.options.design
+    by_name = {name: services[node] for node, name in enumerate(description.names)}
+    description, design = description.numbered(), description.options.design
+    services |= {node: by_name[name] for node, name in enumerate(description.names)}
     if description.options.spec.central and not wait_until(lambda: coordinator.present, _COORDINATOR_SECONDS):
         raise InputError(
             f"the {design} design needs the coordinator, which is not running. "
@@ -134,7 +137,7 @@ def _conclude(volumes: dict[str, Volume], timeout: float, linger: float) -> int:
                 break
         if linger:
             say(f"the live view stays for {linger:g} s, or until Ctrl-C; then the run folder is delivered")
-            wait_until(lambda: False, linger)
+        wait_until(lambda: LIVE not in volumes or not volumes[LIVE].present, max(linger, _MIN_LINGER))
     except KeyboardInterrupt:
         say("stopping: the recorder keeps what it has")
     recorder.stop()

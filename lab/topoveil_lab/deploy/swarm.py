@@ -77,6 +77,7 @@ services:
   recorder:
     <<: *party
     image: {lab}
+    labels: {{topoveil.recorder: "{deployment}"}} # by which `topoveil watch` finds it
     command: >-
       {recorder} /run/secrets/config.json --run {run}
       --heard /heard/{run} --out /data/{run} --health-file {health_file}
@@ -89,7 +90,7 @@ services:
     command: >-
       python3 -m entrypoint --alone --until /heard/{run}/enough
       python3 -m topoveil_eavesdropper /run/secrets/config.json --run {run}
-      --out /heard/{run} --health-file /heard/{run}/listening
+      --out /heard/{run} --health-file /heard/{run}/listening --picture-every 1
     healthcheck: {overhearing}
     deploy: *home
 {eavesdropper_share}{coordinator}
@@ -132,20 +133,29 @@ def files(description: Description, plan: Plan, access: Access) -> tuple[dict[st
         secrets = configs.broker_files(access, _SECRETS, _PORT, tls=True) | tls
     for party, config in configs.configs(description, plan, access, site, "first").items():
         secrets |= configs.party_files(plan, config, f"{services[party]}.json")
-    stack, secret_files = _package(description, services, secrets, ())
+    stack, secret_files = _package(description, access.topics.deployment, services, secrets, ())
     return stack | build_context(), secret_files | {FILE: encode(description)}
 
 
 def updated_files(
-    folder: Path, description: Description, services: dict[Party, str], secrets: dict[str, bytes]
+    folder: Path,
+    description: Description,
+    deployment: str,
+    services: dict[Party, str],
+    secrets: dict[str, bytes],
 ) -> tuple[dict[str, bytes], dict[str, bytes]]:
     """Return the public files and the secret ones by path, for a stack in which these `secrets` change."""
-    stack, secret_files = _package(description, services, secrets, os.listdir(folder / "secrets"))
+    present = os.listdir(folder / "secrets")
+    stack, secret_files = _package(description, deployment, services, secrets, present)
     return {"stack.yml.old": (folder / "stack.yml").read_bytes()} | stack | build_context(), secret_files
 
 
 def _package(
-    description: Description, services: dict[Party, str], secrets: dict[str, bytes], present: Iterable[str]
+    description: Description,
+    deployment: str,
+    services: dict[Party, str],
+    secrets: dict[str, bytes],
+    present: Iterable[str],
 ) -> tuple[dict[str, bytes], dict[str, bytes]]:
     """stack.yml, and the secrets by path. A secret's name has no folder, so the kept design gets another."""
     design = next((name for name in secrets if "/" in name), None)
@@ -154,12 +164,16 @@ def _package(
         if len(data) > _LARGEST_SECRET:
             raise InputError(f"{name} would exceed Swarm's 500 kB for a secret. Use --target hosts.")
     broker = sorted(name for name in {*secrets, *present} if _BROKER_FILE.fullmatch(name))
-    stack = _stack(description, services, broker, design and f"{_SECRETS}/{design}")
+    stack = _stack(description, deployment, services, broker, design and f"{_SECRETS}/{design}")
     return {"stack.yml": stack.encode()}, {f"secrets/{name}": data for name, data in secrets.items()}
 
 
 def _stack(
-    description: Description, services: dict[Party, str], broker: list[str], design: str | None
+    description: Description,
+    deployment: str,
+    services: dict[Party, str],
+    broker: list[str],
+    design: str | None,
 ) -> str:
     images = {target: f"${{TOPOVEIL_{target.upper()}_IMAGE:-{image_name(target)}}}" for target in TARGETS}
     common = images | {"node": images[node_image(description)], "run": _RUN, "health_file": HEALTHY}
@@ -171,6 +185,7 @@ def _stack(
     return _TEMPLATE.format(
         n=len(names),
         format=FORMAT,
+        deployment=deployment,
         recorder=yaml_text.RECORDER,
         healthy=file_check(HEALTHY),
         overhearing=file_check(f"/heard/{_RUN}/listening"),

@@ -1,24 +1,14 @@
-"""`deploy --update`: changes a deployment to a new network, and as few of its files as possible.
-
-Nodes are matched by name. Each keeps its number, password and secret, and a removed node leaves a gap in
-the numbers. Only a recorder and a coordinator need numbers without gaps. With one of them, a new node takes
-a freed number, or else the last node moves into the gap.
-"""
+"""`deploy --update`: changes a deployment to a new network, and as few of its files as possible."""
 
 import secrets
-from collections.abc import Generator, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import count
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from msgspec import structs
 
-from topoveil.errors import InputError
 from topoveil.example import example_network
-from topoveil.model.connectivity import diameter
-from topoveil.model.network import Array, Network
 from topoveil.topics import ROLES, Party
 from topoveil.transport.config import Config
 from topoveil.wording import listed, say
@@ -26,7 +16,14 @@ from topoveil_broker import mosquitto, nats
 from topoveil_broker.access import Access, new_password
 from topoveil_lab.deploy import clients, compose, swarm
 from topoveil_lab.deploy.folder import replace_files
-from topoveil_lab.deploy.reweighting import keep_weights, reordered
+from topoveil_lab.deploy.replanning import (
+    Change,
+    describe,
+    plan_again,
+    renumber,
+    with_expected_design,
+    with_kept_values,
+)
 from topoveil_lab.deploy.stored import StoredDeployment, name_of, target_of
 from topoveil_lab.deploy.targets import announce, check_size
 from topoveil_lab.options import Options
@@ -36,36 +33,12 @@ from topoveil_lab.provisioning.description import FILE, Description, encode, rea
 from topoveil_lab.provisioning.placement import in_order
 from topoveil_lab.provisioning.services import slug
 from topoveil_node.config import NodeConfig
-from topoveil_node.designs.checked import program_of
-from topoveil_node.designs.dry_run import dry_run
-from topoveil_node.designs.keyed_rng import KeyedRng
-from topoveil_node.designs.program import NodeContext
 
 _NEW_DESIGN = (
     "warning: under {} the nodes will make a new design. It exposes edges that the last one hid, to anyone "
     "who watches both. --design relay has no such cost."
 )
-_MAX_DRY_RUN = 500  # nodes
 _SCHEDULE = ("rounds", "hops", "plain_rounds")  # all nodes must have the same
-
-
-@dataclass(frozen=True)
-class Change:
-    """What a user asks of an update.
-
-    Attributes:
-        network: The new network.
-        inputs: The arguments that named it and the values.
-        values: New initial values, in the order of its nodes. By default nodes keep theirs.
-        rounds: A new number of rounds, which changes every node's file.
-        observe: The nodes that the eavesdropper hears. By default, those that it heard.
-    """
-
-    network: Network
-    inputs: tuple[str, ...] = ()
-    values: Array | None = None
-    rounds: int | None = None
-    observe: str | Sequence[str] | None = None
 
 
 def description_in(folder: Path) -> Description:
@@ -107,13 +80,13 @@ def update(folder: Path, change: Change) -> list[str]:
     numbers = renumber(
         {name: own.settings.node for name, own in before.items()}, change.network.names, gapless
     )
-    description = _described(old, numbers, change)
+    description = describe(old, numbers, change)
     if not site.sensors and change.values is None:
-        description = _with_kept_values(
+        description = with_kept_values(
             description, {name: own.settings.values for name, own in before.items()}
         )
     number_at = list(numbers.values())
-    plan = _with_expected_design(_planned(description, stored, before, change.rounds), number_at)
+    plan = with_expected_design(plan_again(description, stored, before, change.rounds), number_at)
 
     passwords = {
         k: before[name].broker.password if name in before else new_password() for name, k in numbers.items()
@@ -135,7 +108,7 @@ def update(folder: Path, change: Change) -> list[str]:
         files |= configs.party_files(plan, parties[party], f"{services[party]}.json")
     obsolete = [f"{service}.json" for service in removed]
     if site.target == "swarm":
-        public, files = swarm.updated_files(stored.folder, description, services, files)
+        public, files = swarm.updated_files(folder, description, access.topics.deployment, services, files)
         obsolete = [f"secrets/{name}" for name in obsolete]
     else:
         public, files = {}, files | clients.client_files(access, parties, services)
@@ -149,19 +122,9 @@ def update(folder: Path, change: Change) -> list[str]:
         say(
             f"note: a recorder or a coordinator allows no gap in the numbers, so {listed(moved)} got another."
         )
-    same_schedule = plan.rounds == stored.sample.settings.rounds
-    restart_all = redesigned or site.recorded or not same_schedule
+    healing = plan.on_loss == "heal" and site.sensors and not site.recorded
+    restart_all = not healing or plan.rounds != stored.sample.settings.rounds
     return _steps(stored, [services[node] for node in changed], removed, restart_all, plan)
-
-
-def renumber(old: Mapping[str, int], names: Iterable[str], gapless: bool) -> dict[str, int]:
-    """Return the number of each of `names`, in the order of the numbers."""
-    names = list(names)
-    kept = {name: old[name] for name in names if name in old and not (gapless and old[name] >= len(names))}
-    taken = set(kept.values())
-    free = (number for number in count(0 if gapless else max(old.values()) + 1) if number not in taken)
-    numbers = kept | {name: next(free) for name in names if name not in kept}
-    return dict(sorted(numbers.items(), key=lambda item: item[1]))
 
 
 def _update_compose(folder: Path, change: Change) -> list[str]:
@@ -170,9 +133,9 @@ def _update_compose(folder: Path, change: Change) -> list[str]:
     numbers = renumber(
         {name: node for node, name in enumerate(old.names)}, change.network.names, gapless=True
     )
-    description = _described(old, numbers, change)
+    description = describe(old, numbers, change)
     if change.values is None and old.values:
-        description = _with_kept_values(
+        description = with_kept_values(
             description, dict(zip(old.names, zip(*old.values, strict=True), strict=True))
         )
     announce(description.seeded().plan(say), description.options)
@@ -181,73 +144,6 @@ def _update_compose(folder: Path, change: Change) -> list[str]:
     if not old.options.spec.relayed:
         say(_NEW_DESIGN.format(old.options.design))
     return ["docker compose up --remove-orphans", "", "Copy any edits of yours from docker-compose.yml.old."]
-
-
-def _described(old: Description, numbers: Mapping[str, int], change: Change) -> Description:
-    places = {name: place for place, name in enumerate(change.network.names)}
-    order = [places[name] for name in numbers]
-    network = keep_weights(old.network(), reordered(change.network, order))
-    everyone = isinstance(old.options.observe, str) and old.options.observe.strip().lower() == "all"
-    observe = change.observe or (
-        "all" if everyone else [name for name in old.observed() if name in numbers] or None
-    )
-    rounds = old.options.rounds if change.rounds is None else change.rounds
-    options = replace(old.options, observe=observe, rounds=rounds, diameter=None)
-    values = None if change.values is None else change.values[:, order]
-    given = tuple(text for text in old.inputs if text.startswith("--values") and values is None)
-    if given and (new := numbers.keys() - set(old.names)):
-        raise InputError(
-            f"there are no values for {listed(sorted(new))}. Give all nodes' values with --values."
-        )
-    inputs = change.inputs + given + tuple(text for text in old.inputs if text.startswith("--plugin"))
-    return structs.replace(Description.of(network, options, values, inputs), plugins=old.plugins)
-
-
-def _with_kept_values(description: Description, kept: Mapping[str, Sequence[Any]]) -> Description:
-    """Nodes that stay keep their values. New ones draw theirs, as all did."""
-    shape, rng = np.shape(next(iter(kept.values()))), np.random.default_rng()
-    columns = [kept[name] if name in kept else rng.uniform(-100, 100, shape) for name in description.names]
-    return description.with_values(np.stack(columns, axis=1))
-
-
-def _planned(
-    description: Description, stored: StoredDeployment, before: Mapping[str, NodeConfig], rounds: int | None
-) -> Plan:
-    """The plan with the nodes' own secrets, and the schedule that their files hold."""
-    settings = stored.sample.settings
-    epochs = 1 if stored.site.sensors and not stored.site.recorded else description.options.epochs
-    plan = description.with_options(rounds=rounds or settings.rounds, epochs=epochs).plan(say)
-    keys = [
-        before[name].settings.secret if name in before else secrets.token_bytes(32)
-        for name in description.names
-    ]
-    enough = plan.spec.relayed or plan.spec.central or diameter(plan.network) <= settings.hops
-    if not enough:
-        say(f"note: the network is now over {settings.hops} hops across, so every node's file changes.")
-    hops = settings.hops if enough and not (plan.spec.plain_election and stored.site.recorded) else plan.hops
-    return replace(plan, secrets=tuple(keys), hops=hops, expected=None)
-
-
-def _with_expected_design(plan: Plan, number_at: Sequence[int]) -> Plan:
-    """The nodes' draws depend on their numbers, so the dry run has an idle node in each gap."""
-    network, spec = plan.network, plan.spec
-    if spec.relayed or spec.central or network.n > _MAX_DRY_RUN:
-        return plan
-    program, budget, place_of = program_of(spec), plan.options.budget, dict(zip(number_at, count()))
-    nodes = [
-        NodeContext(node, {}, (), KeyedRng(b""), budget, plan.hops) for node in range(max(number_at) + 1)
-    ]
-    for node, i in place_of.items():
-        row = {number_at[j]: weight for j, weight in network.row(i).items()}
-        listeners = tuple(number_at[j] for j in network.listeners[i])
-        nodes[node] = NodeContext(node, row, listeners, KeyedRng(plan.secrets[i]), budget, plan.hops)
-
-    def unless_idle(context: NodeContext) -> Generator[Any, Any, Any]:
-        return (yield from program(context)) if context.row else None
-
-    designs = dry_run(unless_idle, nodes).designs
-    rows = [{place_of[j]: weight for j, weight in designs[node].row.items()} for node in number_at]
-    return replace(plan, expected=Network.from_rows(network.names, rows))
 
 
 def _configs(

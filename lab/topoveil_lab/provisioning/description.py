@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import msgspec
+import numpy as np
 from msgspec import Meta
 
 from topoveil.errors import InputError
@@ -16,6 +17,7 @@ from topoveil.model.network import Array, Network
 from topoveil.plugins import PluginSource, load_plugins
 from topoveil.transport.config import Config, Section, encode_config, versioned_json
 from topoveil_lab.options import Options
+from topoveil_lab.planning.node_names import numbered_for
 from topoveil_lab.planning.plan import Plan, make_plan
 
 FORMAT = 1
@@ -67,6 +69,16 @@ class Description(Section, frozen=True, kw_only=True):
     def with_values(self, values: Array) -> Self:
         """Return a copy with these initial values."""
         return msgspec.structs.replace(self, values=_tuples(values.tolist()))
+
+    def numbered(self) -> Self:
+        """Return a copy with the nodes in the order that `topoveil run` gives them under its design."""
+        if not self.options.spec.relayed:
+            return self
+        given = None if self.values is None else np.array(self.values)
+        network, values = numbered_for(self.options, self.network(), given)
+        rows = tuple(map(network.row, range(network.n)))
+        copy = msgspec.structs.replace(self, names=network.names, rows=rows)
+        return copy if values is None else copy.with_values(values)
 
     def seeded(self) -> Self:
         """Return a copy with a seed. Every secret follows from it, so a new one is too long to guess."""
