@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import topoveil_lab as tv
+from topoveil import designs
 from topoveil.errors import InputError
 from topoveil_lab.cli import main
 from topoveil_lab.compare import comparison, trials
@@ -44,7 +45,9 @@ def test_the_command_writes_one_table_three_ways_and_never_overwrites(tmp_path, 
     assert main([*command[1:], "--runtime=sim", "--json", f"--out={tmp_path / 'run'}"]) == 0
     run = json.loads(capsys.readouterr().out)
     trial = next(t for t in alone.trials if (t.design, t.budget, t.seed) == ("balanced", run["budget"], 1))
-    assert (trial.slowdown, trial.hidden_edges) == (run["slowdown"], run["edges"] - run["recovered_edges"])
+    assert trial.hidden_edges == run["edges_not_recovered"]
+    for key in ("slowdown", "leak", "links_found", "edges_without_weight", "eigenvalues_exposed_worst_case"):
+        assert getattr(trial, key) == run[key]
 
 
 def test_an_impossible_design_is_a_row_that_says_why(tmp_path):
@@ -118,11 +121,23 @@ def test_the_advice_names_the_alternatives():
     shifted = replace(GOOD, design="beacon", hidden_edges=18, consensus_error=0.1)
     slow = replace(GOOD, budget=2, hidden_edges=17, slowdown=9)
     text = " ".join(advise(rows_of([GOOD, BETTER, shifted, slow]), 20, 4).reasons)
-    assert "without one, use balanced at budget 1" in text
+    assert "knows all of W. Otherwise use balanced at budget 1" in text
     assert "higher --max-slowdown, balanced at budget 2" in text
     assert "may shift, beacon at budget 1" in text
     blurring = replace(BETTER, design="kernel", verdict="exposed", hidden_edges=0, er2=0.5)
     assert "kernel to protect the weights alone" in advise(rows_of([blurring]), 20, 4).reasons[0]
+
+
+def test_rows_are_ranked_and_recommended_by_leak_and_not_by_hidden_edges():
+    leaks = {"balanced": 0.9, "sparse": 0.6, "skeleton": 0.4, "relay": 0.02}
+    table = rows_of(
+        replace(GOOD, design=name, leak=leak, hidden_edges=int(20 * leak)) for name, leak in leaks.items()
+    )
+    assert [row.design for row in table] == ["relay", "skeleton", "sparse", "balanced"]
+    advice = advise(table, 20, 4)
+    assert advice.choice is table[0]
+    assert advice.reasons[2] == designs.get("relay").assumption
+    assert [reason.partition(" at")[0] for reason in advice.reasons[3:]] == ["Otherwise use skeleton"]
 
 
 PLUGIN = """

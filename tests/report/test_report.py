@@ -37,10 +37,14 @@ def test_it_opens_with_the_answer_and_draws_each_edge_as_scored():
     result = tv.run(seed=1)
     html, summary = drawn(result), result.summary()
     assert re.search("<main><header><h1>(.*?)</h1>", html)[1] == escaped(summary["headline"])
-    exposed, hidden = summary["recovered_edges"], summary["edges"] - summary["recovered_edges"]
-    assert hidden > 0
+    audit = result.run.audit
+    found = len(audit.guessed_links & audit.true_links)
+    exposed, missed = summary["edges"] - summary["edges_without_weight"], summary["links_total"] - found
+    assert found > exposed and missed > 0
     assert strokes(html, "exposed") == [1, exposed, exposed]  # the legend, the truth, the attacker's
-    assert strokes(html, "hidden") == [1, hidden]
+    assert strokes(html, "inferred") == [1, found - exposed, found - exposed]
+    assert strokes(html, "hidden") == strokes(html, "false") == [1, missed]
+    assert all(f">{attack}" in html for attack in ("informed", "timing: arrival", "partial: the states"))
     assert all(f">{attack['attack']}</th>" in html for attack in summary["attacks"])
     assert "pausing 8 nodes" in html.lower()
     assert not re.search(r"https?:|<script|<link|url\(", html)
@@ -58,6 +62,7 @@ def test_it_opens_with_the_answer_and_draws_each_edge_as_scored():
         (None, {"design": "none", "values": np.arange(8) * 1e99}),
         (None, {"design": "none", "values": np.arange(8) * 1e-300}),
         (None, {"design": "none", "values": 1e9 + np.arange(8) * 1e-3, "rounds": 1}),
+        (None, {"design": "relay", "epochs": 2}),
         ("path:2", {"design": "none"}),
         ("star:70", {"design": "none", "rounds": 5}),
         ("complete:25", {"design": "beacon", "rounds": 5}),
@@ -76,7 +81,7 @@ def test_faults_and_phases_are_marked():
 
 
 def test_a_network_too_large_to_draw_gets_a_close_up(monkeypatch):
-    monkeypatch.setattr(graphs, "_MAX_EDGES", 100)
+    monkeypatch.setattr(graphs, "_MAX_EDGES", 60)
     html = drawn(tv.run("ring:70", "none", rounds=3, seed=1))
     assert "The true network, near" in html
     assert "The true network<" not in html
@@ -94,7 +99,7 @@ def test_a_failed_run_has_a_report_that_says_so(tmp_path, when):
     assert main(arguments) == 3
     html = (tmp_path / "report.html").read_text()
     assert re.search("The run failed: </b>node &#x27;3&#x27; is lost", html)
-    assert ("Which edges leak" in html) == (when == "round=5")
+    assert ("Which links leak" in html) == (when == "round=5")
 
 
 def test_a_part_that_cannot_be_drawn_costs_only_itself(tmp_path, monkeypatch):
@@ -120,7 +125,7 @@ def test_a_run_that_cannot_be_scored_is_scored_later(tmp_path, monkeypatch):
         assert main(["run", "--runtime=sim", "--design=none", f"--out={tmp_path}"]) == 130
     assert "recorded but not scored" in (tmp_path / "report.html").read_text()
     assert main(["report", str(tmp_path)]) == 0
-    assert "recovers all 27 edges" in (tmp_path / "report.html").read_text()
+    assert "gets 27 of 27 links" in (tmp_path / "report.html").read_text()
 
 
 def test_ctrl_c_during_the_stall_attack_loses_no_record(tmp_path, monkeypatch):

@@ -32,9 +32,7 @@ def execute(args: argparse.Namespace) -> int:
 
     load_plugins(args.plugins)
     run = read_run(args.folder)
-    if not (
-        args.folder / SUMMARY
-    ).exists():  # the run was killed. Its recording stays, for a recorder to resume
+    if not (args.folder / SUMMARY).exists():  # killed. The recording stays, for a recorder to resume
         write_record(args.folder, run)
     summary = run.summary()
     write_summary(args.folder, summary)

@@ -28,10 +28,11 @@ def tidy(axes: Axes, x_label: str, y_label: str) -> None:
 
 
 def tradeoff(rows: Sequence[DesignRow], edges: int, choice: DesignRow | None) -> Figure:
+    """Plot leak and Er2 against both costs, and ring the `choice`. `edges` is no longer needed."""
     figure = Figure(figsize=(10.5, 7), layout="constrained")
     grid = figure.subplots(2, 2, sharex="col", sharey="row")
     privacy: dict[str, Measure] = {
-        "edges that stay hidden (%)": lambda row: 100 * (row.hidden_edges or 0) / max(edges, 1),
+        "leak (0: a blind guess; 1: every link)": lambda row: row.leak,
         "attacker's error in the weights (Er2)": lambda row: row.er2,
     }
     costs: dict[str, Measure] = {
@@ -44,10 +45,18 @@ def tradeoff(rows: Sequence[DesignRow], edges: int, choice: DesignRow | None) ->
             keys |= _panel(axes, [row for row in rows if row.seeds], x, y, choice)
             tidy(axes, x_label, y_label)
             axes.label_outer()
+    grid[0, 0].set_ylim(1.06, -0.06)
     _cost_axes(grid[1, 0], grid[1, 1], [row.slowdown for row in rows if row.slowdown])
     figure.suptitle("Privacy against cost: higher and further left is better. Numbers are budgets.")
     if keys:
-        figure.legend(keys.values(), keys, loc="outside right center", frameon=False, labelspacing=0.9)
+        figure.legend(
+            keys.values(),
+            keys,
+            loc="outside right center",
+            frameon=False,
+            labelspacing=0.9,
+            ncols=1 + len(keys) // 22,
+        )
     return figure
 
 
@@ -56,7 +65,7 @@ def _panel(
 ) -> dict[str, Line2D]:
     keys = {}
     for place, design in enumerate(dict.fromkeys(row.design for row in rows)):
-        own = [row for row in rows if row.design == design]
+        own = sorted((row for row in rows if row.design == design), key=lambda row: row.budget or 0)
         xs, ys = ([math.nan if (v := measure(row)) is None else v for row in own] for measure in (x, y))
         marker, colour = _MARKERS[place % len(_MARKERS)], _COLOURS[place % len(_COLOURS)]
         (keys[design],) = axes.plot(

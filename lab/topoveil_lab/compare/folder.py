@@ -51,7 +51,7 @@ def write_comparison(folder: Path, comparison: ComparisonResults) -> None:
         tag(
             "header",
             tag("h1", first),
-            tag("p", " ".join(reasons)),
+            tag("ul", *(tag("li", reason) for reason in reasons)) if reasons else "",
             tag("pre", shell_line(command)) if command else "",
         ),
         section("Privacy against cost", _saved(folder, "tradeoff", curve)),

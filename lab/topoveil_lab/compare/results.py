@@ -34,7 +34,7 @@ class ComparisonResults:
 
     @cached_property
     def rows(self) -> tuple[DesignRow, ...]:
-        """A row for each design and budget."""
+        """A row for each design and budget, with the least leak first."""
         return rows_of(self.trials)
 
     @cached_property
@@ -83,6 +83,8 @@ class ComparisonResults:
             "recommendation": {
                 "design": choice and choice.design,
                 "budget": choice and choice.budget,
+                "leak": choice and choice.leak,
+                "assumption": choice and choice.assumption,
                 "text": self.recommendation,
                 "command": self.run_command,
             },

@@ -9,36 +9,54 @@ from typing import Any
 
 from topoveil import designs
 from topoveil.files.cells import guard
+from topoveil.wording import counted
 from topoveil_lab.compare.trials import Trial
 
 EXACT = 1e-8  # of the spread of the initial values
 HEADER = (
     "design",
     "budget",
+    "leak",
+    "links",
     "hidden",
     "Er1",
     "Er2",
     "eig.",
     "rank",
-    "stall",
     "error",
     "slowdown",
     "set-up",
     "verdict",
 )
 KEY = {
-    "hidden": "edges that a watcher of all nodes does not get, with their range over the seeds",
-    "Er1, Er2": "its least error in the weights (0: exact); Er2 ignores self-loops and a common scale",
-    "eig.": "eigenvalues of W that it gets",
+    "leak": "0 is a blind guess and 1 the whole network, with the range over the seeds",
+    "links": "links that the best attack gets",
+    "hidden": "edges that the states of all nodes do not show; an attacker may still infer them",
+    "Er1, Er2": "the least error in the weights (0: exact); Er2 ignores self-loops and a common scale",
+    "eig.": "eigenvalues of W that an eavesdropper on all nodes gets",
     "rank": "modes that the eavesdropper on some of the nodes sees",
-    "stall": "hidden edges found by pausing nodes",
     "error": "of the agreed value, as a share of the spread of the initial values",
     "slowdown": "rounds to agree, against plain W's; set-up rounds come once, before them",
 }
+_COUNTS = (
+    "hidden_edges",
+    "eigenvalues_exposed",
+    "rank",
+    "setup_rounds",
+    "links_total",
+    "links_hideable",
+    "edges_without_weight",
+    "edges_not_recovered",
+    "eigenvalues_exposed_worst_case",
+    "eigenvalues_exposed_to_eavesdropper",
+)
+_MEASURES = ("er1", "er2", "consensus_error", "slowdown", "leak", "links_found", "links_guess")
 
 
 @dataclass(frozen=True)
 class DesignRow:
+    """One design at one budget. A field that `Trial` has too is its median over the seeds."""
+
     design: str
     budget: float | None
     coordinator: bool
@@ -59,6 +77,18 @@ class DesignRow:
     setup_rounds: int | None
     cut_short: bool
     problem: str | None  # why some seed gave no figures
+    leak: float | None = None
+    leak_least: float | None = None
+    leak_most: float | None = None
+    links_found: float | None = None
+    links_guess: float | None = None
+    links_total: int | None = None
+    links_hideable: int | None = None
+    edges_without_weight: int | None = None
+    edges_not_recovered: int | None = None
+    eigenvalues_exposed_worst_case: int | None = None
+    eigenvalues_exposed_to_eavesdropper: int | None = None
+    assumption: str = ""  # what the design needs beyond private messages during set-up
 
     @property
     def label(self) -> str:
@@ -69,14 +99,16 @@ class DesignRow:
         return self.consensus_error_most is not None and self.consensus_error_most <= EXACT
 
     def cells(self) -> list[str]:
-        """Under `HEADER`."""
-        spread = "" if self.hidden_least == self.hidden_most else f" ({self.hidden_least}-{self.hidden_most})"
+        """Return the row as text, in the order of `HEADER`."""
+        least, most = (_shown(leak, ".2f") for leak in (self.leak_least, self.leak_most))
         return [
             self.design,
             "" if self.budget is None else f"{self.budget:g}",
-            _shown(self.hidden_edges, "d") + spread,
+            _shown(self.leak, ".2f") + f" ({least}-{most})" * (least != most),
+            _shown(self.links_found, ".0f"),
+            _shown(self.hidden_edges, "d"),
             *("0" if er is not None and er < 1e-9 else _shown(er, ".2g") for er in (self.er1, self.er2)),
-            *(_shown(count, "d") for count in (self.eigenvalues_exposed, self.rank, self.stall_hidden_found)),
+            *(_shown(count, "d") for count in (self.eigenvalues_exposed, self.rank)),
             ("exact" if self.exact else _shown(self.consensus_error, ".2g")) + "*" * self.cut_short,
             _shown(self.slowdown, ".2f"),
             _shown(self.setup_rounds, "d"),
@@ -85,10 +117,11 @@ class DesignRow:
 
 
 def rows_of(trials: Iterable[Trial]) -> tuple[DesignRow, ...]:
+    """Return a row for each design and budget, with the least leak first."""
     groups: dict[tuple[str, float | None], list[Trial]] = {}
     for trial in trials:
         groups.setdefault((trial.design, trial.budget), []).append(trial)
-    return tuple(map(_row, groups.values()))
+    return tuple(sorted(map(_row, groups.values()), key=lambda row: 2 if row.leak is None else row.leak))
 
 
 def _row(trials: list[Trial]) -> DesignRow:
@@ -98,15 +131,18 @@ def _row(trials: list[Trial]) -> DesignRow:
 
     verdicts = {trial.verdict for trial in trials}
     worst = next((v for v in ("exposed", "inconclusive", "partly-hidden") if v in verdicts), "impossible")
-    counts = ("hidden_edges", "eigenvalues_exposed", "rank", "setup_rounds")
+    spec = designs.get(trials[0].design)
     return DesignRow(
         design=trials[0].design,
         budget=trials[0].budget,
-        coordinator=designs.get(trials[0].design).central,
+        coordinator=spec.central,
+        assumption=spec.assumption,
         seeds=sum(not trial.problem for trial in trials),
         verdict=worst,
-        **{figure: over_seeds(median_low, figure) for figure in counts},
-        **{figure: over_seeds(median, figure) for figure in ("er1", "er2", "consensus_error", "slowdown")},
+        **{figure: over_seeds(median_low, figure) for figure in _COUNTS},
+        **{figure: over_seeds(median, figure) for figure in _MEASURES},
+        leak_least=over_seeds(min, "leak"),
+        leak_most=over_seeds(max, "leak"),
         hidden_least=over_seeds(min, "hidden_edges"),
         hidden_most=over_seeds(max, "hidden_edges"),
         stall_hidden_found=over_seeds(max, "stall_hidden_found"),
@@ -123,7 +159,12 @@ def remarks(rows: Sequence[DesignRow]) -> list[str]:
     for row in rows:
         if row.problem:
             reasons.setdefault((row.design, row.problem, row.seeds > 0), []).append(row)
-    lines = []
+    lines = [
+        f"The network has {counted(row.links_total, 'link')}. A blind guess gets {row.links_guess:,.0f}, and "
+        f"feedback on existing links can hide at most {row.links_hideable:,}."
+        for row in rows
+        if row.links_total
+    ][:1]
     for (design, problem, partly), group in reasons.items():
         budgets = ", ".join(f"{row.budget:g}" for row in group if row.budget is not None)
         who = design + (f" at budget {budgets}" if budgets else "")

@@ -1,6 +1,6 @@
 """One design, budget and seed: a whole run in the simulator, audited as `topoveil run` audits it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -21,24 +21,41 @@ MAX_STATES = 40_000  # of an epoch; a design that is slower to agree is cut shor
 
 @dataclass(frozen=True)
 class Trial:
+    """The figures of one run. Those from `leak` on have the same name and meaning in its summary.json."""
+
     design: str
     budget: float | None  # None for a design that has none
     seed: int
     problem: str | None = None  # why there are no figures
     verdict: str | None = None
-    hidden_edges: int | None = None  # those that the worst-case watcher does not get
+    hidden_edges: int | None = None  # the same as `edges_not_recovered`, unlike in summary.json
     er1: float | None = None
     er2: float | None = None
     eigenvalues_exposed: int | None = None
-    rank: int | None = None  # of the partial observer's Hankel matrix
+    rank: int | None = None  # of the partial eavesdropper's Hankel matrix
     stall_hidden_found: int | None = None
     consensus_error: float | None = None  # as a share of the spread of the initial values
     slowdown: float | None = None
     setup_rounds: int | None = None
     cut_short: bool = False
+    leak: float | None = None
+    best_attack: str | None = None
+    links_found: float | None = None
+    links_guess: float | None = None
+    links_total: int | None = None
+    links_hideable: int | None = None
+    edges_without_weight: int | None = None
+    edges_not_recovered: int | None = None
+    eigenvalues_exposed_worst_case: int | None = None
+    eigenvalues_exposed_to_eavesdropper: int | None = None
+
+
+_NAMES = [field.name for field in fields(Trial)]
+_FROM_SUMMARY = _NAMES[_NAMES.index("leak") :]
 
 
 def try_design(network: Network, options: Options, values: Array | None) -> Trial:
+    """Run and audit one design. If it cannot be made or fails, the trial's `problem` says why."""
     trial = Trial(options.design, options.budget if options.spec.budgeted else None, options.seed or 0)
     try:
         plan = make_plan(network, options, values)
@@ -50,6 +67,7 @@ def try_design(network: Network, options: Options, values: Array | None) -> Tria
         raise KeyboardInterrupt
     if run.error or not (audit := run.audit):
         return replace(trial, problem=str(run.error))
+    summary = audit.summary()
     cut_short, stalls = rounds < plan.rounds, run.facts["stall_attack"]
     return replace(
         trial,
@@ -64,6 +82,7 @@ def try_design(network: Network, options: Options, values: Array | None) -> Tria
         slowdown=audit.costs.slowdown,
         setup_rounds=run.record.setup_rounds,
         cut_short=cut_short,
+        **{name: summary[name] for name in _FROM_SUMMARY},
     )
 
 

@@ -1,4 +1,4 @@
-"""The true graph beside the attacker's. Where names no longer fit, a close-up with names follows."""
+"""The true graph beside the best attack's. Where names no longer fit, a close-up with names follows."""
 
 from collections.abc import Collection, Iterable, Sequence
 
@@ -18,33 +18,36 @@ Edges = Collection[tuple[int, int]]
 
 
 def graphs(audit: Audit) -> Markup:
-    network = audit.record.network
-    kinds = {
-        "hidden": network.edges - audit.recovered,
-        "exposed": audit.recovered,
-        "false": audit.claimed - network.edges,
+    network, true, guessed = audit.record.network, audit.true_links, audit.guessed_links
+    used = audit.record.effective.edges
+    right = guessed & true
+    exposed = frozenset((i, j) for i, j in right if (i, j) in used or (audit.two_way and (j, i) in used))
+    kinds = {"exposed": exposed, "inferred": right - exposed, "hidden": true - right, "false": guessed - true}
+    meanings = {
+        "exposed": "carries states",
+        "inferred": "hidden, yet guessed",
+        "hidden": "not found",
+        "false": "a false guess",
     }
-    missed = "not recovered" if audit.verdict == "inconclusive" else "hidden"
-    meanings = {"exposed": "exposed", "hidden": missed, "false": "claimed, but false"}
-    keys = [(stroke(kind), f"{meaning} ({len(kinds[kind]):,})") for kind, meaning in meanings.items()]
-    parts = [
-        legend(
-            *keys[: 3 if kinds["false"] else 2],
-            (marks("node.watched", 15, 7, 5), "heard by this run's eavesdropper"),
-            (marks("node", 15, 7, 5), "not heard"),
-        )
+    keys = [
+        (stroke(kind), f"{text} ({len(kinds[kind]):,})") for kind, text in meanings.items() if kinds[kind]
     ]
-    watched = set(audit.record.observed.names)
-    drawable = sum(map(len, kinds.values())) <= _MAX_EDGES
-    if drawable:
-        parts.append(_pair(network, range(network.n), kinds, watched, ""))
+    keys += [(marks("node.watched", 15, 7, 5), "heard in this run"), (marks("node", 15, 7, 5), "not heard")]
+    parts = [legend(*keys)]
+    if len(true) <= _MAX_EDGES:
+        parts.append(_pair(audit, range(network.n), kinds, ""))
     else:
-        parts.append(tag("p.note", f"With over {_MAX_EDGES:,} edges, only a part of the network is drawn."))
+        parts.append(tag("p.note", f"With over {_MAX_EDGES:,} links, only a part of the network is drawn."))
     if not _legible(network.n, kinds):
         nodes = _neighbourhood(network)
-        parts.append(_pair(network, nodes, kinds, watched, f", near {short(network.names[nodes[0]], 16)}"))
-    note = "An arrow runs from a sender to its listener. The attacker here is the worst case: it watches all "
-    return joined([*parts, tag("p.note", note + "nodes, for as many epochs as it likes.")])
+        parts.append(_pair(audit, nodes, kinds, f", near {short(network.names[nodes[0]], 16)}"))
+    note = (
+        "A line is a link that runs both ways." if audit.two_way else "An arrow runs from sender to listener."
+    )
+    note += " The attacker knows the design, may hear all nodes, and has as many guesses as there are links."
+    if audit.links_found != len(right):
+        note += " Some of its guesses tie: the picture draws them by lot, and the headline gives the mean."
+    return joined([*parts, tag("p.note", note)])
 
 
 def _legible(n: int, kinds: dict[str, frozenset[tuple[int, int]]]) -> bool:
@@ -64,12 +67,9 @@ def _neighbourhood(network: Network) -> list[int]:
 
 
 def _pair(
-    network: Network,
-    nodes: Sequence[int],
-    kinds: dict[str, frozenset[tuple[int, int]]],
-    watched: set[str],
-    where: str,
+    audit: Audit, nodes: Sequence[int], kinds: dict[str, frozenset[tuple[int, int]]], where: str
 ) -> Markup:
+    network, observed = audit.record.network, set(audit.record.observed.names)
     place = {node: k for k, node in enumerate(nodes)}
     kinds = {
         kind: frozenset((place[i], place[j]) for i, j in edges if i in place and j in place)
@@ -90,10 +90,14 @@ def _pair(
     points = (margin + unit[:, 0] * (_WIDTH - 2 * margin)) + 1j * (20 + unit[:, 1] * (_HEIGHT - 48))
     fine = ".fine" if sum(map(len, kinds.values())) > 80 else ""
     lines = {
-        kind: _arrows(kind + fine, sorted(edges), points, radius) if named else _lines(kind, edges, points)
+        kind: _arrows(kind + fine, sorted(edges), points, radius)
+        if named and not audit.two_way
+        else _lines(kind + (fine if named else ".thin"), edges, points)
         for kind, edges in kinds.items()
     }
-    heard = np.array([name in watched for name in names])
+    found = lines["inferred"], lines["exposed"]
+    attacker = f"What the best attack ({audit.best_attack}) draws{where}"
+    heard = np.array([name in observed for name in names])
     speck = "" if named else ".speck"
     dots = [
         marks(f"node{speck}", points[~heard].real, points[~heard].imag, radius),
@@ -102,8 +106,8 @@ def _pair(
     ]
     return tag(
         "div.panels",
-        picture(f"The true network{where}", _WIDTH, _HEIGHT, lines["hidden"], lines["exposed"], *dots),
-        picture(f"What the attacker gets{where}", _WIDTH, _HEIGHT, lines["false"], lines["exposed"], *dots),
+        picture(f"The true network{where}", _WIDTH, _HEIGHT, lines["hidden"], *found, *dots),
+        picture(attacker, _WIDTH, _HEIGHT, lines["false"], *found, *dots),
     )
 
 
@@ -132,7 +136,7 @@ def _arrows(kind: str, edges: Edges, points: np.ndarray, radius: float) -> Marku
 def _lines(kind: str, edges: Edges, points: np.ndarray) -> Markup:
     links = sorted({(min(edge), max(edge)) for edge in edges})
     spots = [f"{point.real:.0f} {point.imag:.0f}" for point in points.tolist()]
-    return tag(f"path.{kind}.thin", d="".join(f"M{spots[i]} {spots[j]}" for i, j in links))
+    return tag(f"path.{kind}", d="".join(f"M{spots[i]} {spots[j]}" for i, j in links))
 
 
 def _unit(vector: complex) -> complex:

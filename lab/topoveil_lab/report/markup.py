@@ -41,6 +41,11 @@ def tag(name: str, /, *children: str, **attributes: str | float) -> Markup:
     return Markup(f"<{name}{settings}>" + ("" if name in ("img", "meta") else f"{joined(children)}</{name}>"))
 
 
+def prose(text: str) -> Markup:
+    """Return a sentence for the terminal as HTML, with what it has in backticks set as code."""
+    return joined(tag("code", part) if k % 2 else part for k, part in enumerate(text.split("`")))
+
+
 def document(title: str, *body: str) -> str:
     head = tag(
         "head",

@@ -29,9 +29,9 @@ def modes(audit: Audit) -> Markup:
 
 
 def _singular_values(audit: Audit) -> Markup:
-    found, control = audit.findings.subspace, audit.control_findings.subspace
-    count = int(1.25 * max(found.pooled_rank, control.pooled_rank)) + 3
-    ours, theirs = found.singular_values[:count], control.singular_values[:count]
+    found, baseline = audit.findings.subspace, audit.control_findings.subspace
+    count = int(1.25 * max(found.pooled_rank, baseline.pooled_rank)) + 3
+    ours, theirs = found.singular_values[:count], baseline.singular_values[:count]
     count = max(len(ours), len(theirs))
     axes = Axes(
         Scale(0, count + 1, 66, _WIDTH - 16), Scale.decades(np.r_[ours, theirs, found.threshold], _BOTTOM, 10)

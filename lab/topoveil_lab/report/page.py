@@ -1,4 +1,4 @@
-"""The page: the answer first, then the evidence. A part that cannot be drawn costs only itself."""
+"""The page: the answer first, then the evidence. A part that cannot be drawn is replaced by a notice."""
 
 import logging
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from topoveil_lab.audit.record import Record
 from topoveil_lab.report import tables
 from topoveil_lab.report.graphs import graphs
 from topoveil_lab.report.heatmaps import heatmaps
-from topoveil_lab.report.markup import Markup, document, joined, section, tag
+from topoveil_lab.report.markup import Markup, document, joined, prose, section, tag
 from topoveil_lab.report.modes import modes
 from topoveil_lab.report.states import states
 
@@ -20,15 +20,22 @@ _UNSCORED = "This run was recorded but not scored. `topoveil report` on its fold
 
 
 def render(record: Record, summary: dict[str, Any], audit: Audit | None) -> str:
-    """`summary` needs only the run's facts. With no audit, the page shows what was recorded."""
+    """Return the report as HTML.
+
+    Args:
+        record: The run.
+        summary: Its summary.json. The facts alone will do.
+        audit: Its scores. Without them, the page shows what was recorded.
+    """
     parts: dict[str, Callable[[], Markup]] = {}
     if audit:
-        parts["Which edges leak"] = lambda: graphs(audit)
+        parts["Which links leak"] = lambda: graphs(audit)
+        parts["What each attacker gets"] = lambda: tables.attackers(audit)
         parts["Which weights leak"] = lambda: heatmaps(audit)
     parts["How the nodes agree"] = lambda: joined([states(record, summary), tables.faults(summary)])
     if audit:
         parts["What the eavesdropper identifies"] = lambda: modes(audit)
-        parts["Every attack, beside its control"] = lambda: tables.attacks(audit)
+        parts["Attacks on the weights"] = lambda: tables.attacks(audit)
     if summary.get("stall_attack"):
         parts["The stall attack"] = lambda: tables.stalls(summary)
     parts["Repeat this run"] = lambda: tables.repeat(summary)
@@ -59,7 +66,12 @@ def _answer(record: Record, summary: dict[str, Any], audit: Audit | None) -> Mar
         parts.append(tag("p.alarm", tag("b", "The run failed: "), summary["error"]))
     if summary["loss"]:
         parts.append(tag("p.alarm", summary["loss"]["text"]))
-    return tag("header", *parts, tables.tiles(audit) if audit else "")
+    if audit:
+        parts += [
+            tables.tiles(audit),
+            *(tag("p", prose(text)) for text in (audit.assumption, audit.advice) if text),
+        ]
+    return tag("header", *parts)
 
 
 def _drawn(title: str, draw: Callable[[], Markup]) -> Markup:

@@ -2,12 +2,13 @@
 
 import logging
 import os
+import textwrap
 from pathlib import Path
 from typing import Any
 
 from topoveil.model.network import Array
 from topoveil_lab.audit import Audit
-from topoveil_lab.audit.text import result_table
+from topoveil_lab.audit.text import WIDTH, result_table
 from topoveil_lab.report.page import render
 from topoveil_lab.report.tables import stall_lines, struck
 from topoveil_lab.results import run_folder
@@ -80,13 +81,16 @@ def _try_report(folder: Path, run: Run, summary: dict[str, Any], audit: Audit | 
 
 def result_text(folder: Path, run: Run) -> str:
     """Return what the terminal shows at the end of a run."""
-    parts = [result_table(run.audit) if run.audit else run.summary()["headline"]]
+    result = result_table(run.audit) if run.audit else run.summary()["headline"]
     faults = [f"{'fault':17}{fault['spec']!r} {struck(fault)}" for fault in run.facts["faults"]]
-    faults += [f"{'stall attack':17}{line}" for line in stall_lines(run.facts)]
+    faults += [
+        textwrap.fill(f"{'stall attack':17}{line}", WIDTH, subsequent_indent=" " * 17)
+        for line in stall_lines(run.facts)
+    ]
     if run.facts["bad_messages"]:
         faults.append(f"{'bad messages':17}{run.facts['bad_messages']} were dropped")
     if run.facts["loss"]:
         faults.append(run.facts["loss"]["text"])
     report = folder / run_folder.REPORT
     where = f"The run is in {folder}." + (f" Open {report} for the report." if report.exists() else "")
-    return "\n\n".join(["", *parts, *filter(None, ["\n".join(faults)]), where])[1:]
+    return "\n" + "\n\n".join(filter(None, ["\n".join(faults), result, where]))

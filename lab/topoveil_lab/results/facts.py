@@ -47,10 +47,11 @@ class StallFacts(TypedDict):
     edges_found: Count | None
     hidden_edges_found: Count | None
     false_claims: Count | None
+    skipped: NotRequired[str | None]  # why it was not tried
 
 
 class StallAttackFacts(StallFacts):
-    skipped: str | None  # why it was not tried
+    repeated_setup: NotRequired[StallFacts | None]
     own_run: NotRequired[StallFacts | None]  # from this run's own outages
     claims: NotRequired[list[tuple[Count, Count]] | None]  # (listener, sender)
 
