@@ -15,20 +15,17 @@ from multiprocessing import get_context
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import numpy as np
-from scipy.sparse import csr_array, eye_array
 
+from benchmarks.records import computed_record
 from topoveil.example import example_network
 from topoveil.files.networks import load_network
-from topoveil.model.network import Network
-from topoveil.model.trace import Trace
 from topoveil_lab.audit import audit
 from topoveil_lab.audit.record import Record
 from topoveil_lab.audit.simulation import baseline_arrivals
 from topoveil_lab.audit.stall_attack import stall_audit
 from topoveil_lab.audit.text import result_table
 from topoveil_lab.options import Options
-from topoveil_lab.planning.plan import Plan, expected_design, make_plan
+from topoveil_lab.planning.plan import Plan, make_plan
 
 ROUNDS = 150
 
@@ -36,21 +33,9 @@ ROUNDS = 150
 def prepare(source: str, design: str) -> tuple[Plan, Record]:
     network = example_network() if source == "example" else load_network(source)
     plan = make_plan(network, Options(design=design, seed=1, rounds=ROUNDS, runtime="sim"))
-    relayed, nothing = plan.spec.relayed, Trace(network.names, ())
-    effective = Network(network.names, csr_array(eye_array(network.n))) if relayed else expected_design(plan)
-    record = Record(network, effective, design, 1, plan.plain_rounds, 0, nothing, nothing)
-    record = replace(record, pace=plan.options.pace if relayed else None)
-    states, rng = [plan.values[0]], np.random.default_rng(1)
-    for t in range(ROUNDS):
-        x = network.W @ states[-1] if t < plan.plain_rounds else record.update(states[-1])
-        states.append(
-            x + (plan.spec.noise(lambda _: rng.normal(size=network.n), t) if plan.spec.noise else 0)
-        )
-    heard = Trace(tuple(network.names[i] for i in plan.observed), (np.array(states)[:, plan.observed],))
-    arrivals = baseline_arrivals(replace(record, network=effective), heard)
-    return plan, replace(
-        record, states=Trace(network.names, (np.array(states),)), observed=heard, arrivals=arrivals
-    )
+    record = computed_record(plan)
+    arrivals = baseline_arrivals(replace(record, network=record.effective), record.observed)
+    return plan, replace(record, arrivals=arrivals)
 
 
 def measure(plan: Plan, record: Record) -> str:

@@ -1,7 +1,9 @@
 """Gives the informed attack what an attacker could know of a run, and scores it."""
 
 import math
+from functools import lru_cache
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from topoveil.designs import DesignSpec
@@ -47,20 +49,24 @@ def informed_ranking(
 
 
 def _simulator(spec: DesignSpec, budget: float) -> Simulator:
-    def simulate(W: Array, seed: int) -> tuple[Array, float] | None:
-        network = Network(tuple(map(str, range(len(W)))), csr_array(W))
-        try:
-            if spec.central:
-                found = design(spec.name, network, observed=range(len(W) // 2), budget=budget, seed=seed)
-                return found.effective.dense(), math.inf  # there is no telling what it costs
-            hops = diameter(network)
-            nodes = [
-                NodeContext(i, network.row(i), listeners, KeyedRng(f"{seed}/{i}".encode()), budget, hops)
-                for i, listeners in enumerate(network.listeners)
-            ]
-            run = dry_run(program_of(spec), nodes)
-        except (TopoveilError, AssertionError):  # a design need not serve every network
-            return None
-        return Network.from_rows(network.names, [each.row for each in run.designs]).dense(), run.messages
+    return lambda W, seed: _simulated(spec, budget, tuple(map(tuple, W.tolist())), seed)
 
-    return simulate
+
+@lru_cache(maxsize=16)  # every audit of a design begins with the same few networks
+def _simulated(
+    spec: DesignSpec, budget: float, W: tuple[tuple[float, ...], ...], seed: int
+) -> tuple[Array, float] | None:
+    network = Network(tuple(map(str, range(len(W)))), csr_array(np.array(W)))
+    try:
+        if spec.central:
+            found = design(spec.name, network, observed=range(len(W) // 2), budget=budget, seed=seed)
+            return found.effective.dense(), math.inf  # there is no telling what it costs
+        hops = diameter(network)
+        nodes = [
+            NodeContext(i, network.row(i), listeners, KeyedRng(f"{seed}/{i}".encode()), budget, hops)
+            for i, listeners in enumerate(network.listeners)
+        ]
+        run = dry_run(program_of(spec), nodes)
+    except (TopoveilError, AssertionError):  # a design need not serve every network
+        return None
+    return Network.from_rows(network.names, [each.row for each in run.designs]).dense(), run.messages

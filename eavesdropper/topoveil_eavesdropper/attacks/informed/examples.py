@@ -21,6 +21,7 @@ from topoveil_eavesdropper.attacks.informed.networks import (
 # Runs the design on a matrix W, with a seed. It returns W + K and the messages that this took, or None.
 Simulator: TypeAlias = Callable[[Array, int], tuple[Array, float] | None]
 _MESSAGES_PER_NODE, _MAX_MESSAGES = 5000, 300_000  # to simulate, over all of the attacker's networks
+_PROBE_SEED = (2605, 1)
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def examples_like(seen: View, knowledge: Knowledge, rng: Generator) -> tuple[Gra
     edges = int(np.clip(round(known / knowledge.known_share), n, n * (n - 1)))
     graphs = random_graphs(rng, int(np.clip(900_000 // n**2, 48, 224)), n, edges, two_way)
     W, kept = weighted(rng, graphs, knowledge.rules), np.empty_like(graphs)
-    candidates, messages_per_edge = _probe(seen, knowledge, rng)
+    candidates, messages_per_edge = _probe(seen, knowledge)
     for place, stand_in in enumerate(candidates):
         part = slice(place, None, len(candidates))
         kept[part] = stand_in(rng, (W * graphs)[part], max(int(seen.kept.sum()) // len(seen.kept), 1))
@@ -67,22 +68,22 @@ def examples_like(seen: View, knowledge: Knowledge, rng: Generator) -> tuple[Gra
     return graphs, View(kept, two_way, weights, None if seen.pi is None else _shares(W))
 
 
-def _probe(seen: View, knowledge: Knowledge, rng: Generator) -> tuple[list[StandIn], float]:
-    """The stand-ins to use, and about how many messages the design itself takes for each edge."""
-    n = seen.kept.shape[1]
-    if seen.two_way:
-        candidates = stand_ins(np.array_equal(seen.kept, transposed(seen.kept)))
-    else:
-        candidates = stand_ins(False)
+def _probe(seen: View, knowledge: Knowledge) -> tuple[list[StandIn], float]:
+    """Return the stand-ins to use, and about how many messages the design itself takes for each edge."""
+    n, rng = seen.kept.shape[1], np.random.default_rng(_PROBE_SEED)
     size = 14 if n < 16 else 24
     graphs = random_fields(rng, 2, size, 6 * size, seen.two_way)
-    probes, messages = [], 0.0
-    for seed, W in enumerate(weighted(rng, graphs, knowledge.rules)):
+    probes, cost = [], 0.0
+    for seed, (graph, W) in enumerate(zip(graphs, weighted(rng, graphs, knowledge.rules), strict=True)):
         if not knowledge.simulate or not (run := knowledge.simulate(W, seed)):
-            return candidates, np.inf
-        probes.append((W * graphs[seed], (run[0] != 0) & graphs[seed]))
-        messages += run[1]
-    return [most_faithful(rng, candidates, probes)], messages / graphs.sum() * max(n / size, 1)
+            return stand_ins(seen.two_way and np.array_equal(seen.kept, transposed(seen.kept))), np.inf
+        kept = (run[0] != 0) & graph
+        probes.append((W * graph, kept))
+        cost = max(cost, run[1] / graph.sum() * max(n / size, 1))
+        whole_links = seen.two_way and np.array_equal(kept, kept.T)
+        if not whole_links:  # one run tells the stand-ins for single edges apart
+            break
+    return [most_faithful(rng, stand_ins(whole_links), probes)], cost
 
 
 def _follow_a_rule(weights: Array) -> bool:
