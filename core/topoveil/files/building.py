@@ -8,6 +8,7 @@ import math
 import unicodedata
 from array import array
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -129,7 +130,8 @@ class EdgeList:
         first: dict[str, str] = {}
         if alike := [name for name in names if first.setdefault(folded(name), name) != name]:
             notes.append(
-                f"Names that differ from others only in letter case are separate nodes: {listed(alike)}."
+                "Names that differ from others only in letter case or spaces are separate nodes: "
+                f"{listed(alike)}."
             )
         weighted = not np.isnan(self._weights).all()
         return _flipped(Graph(names, A, bool(one_way.any()), weighted, tuple(notes)), options)
@@ -167,6 +169,24 @@ class EdgeList:
         A = csr_array(arcs + _two_way(links))
         A.eliminate_zeros()
         return A
+
+
+def from_networkx(graph: Any, options: ReadOptions) -> Graph:
+    """A networkx graph of any class, with the weights in its edges' attribute `weight`."""
+    check_unique([str(node) for node in graph], "the graph")
+    edges = EdgeList()
+    for node in graph:
+        edges.node(str(node))
+    for sender, listener, weight in graph.edges(data="weight"):
+        try:
+            number = None if weight is None else float(weight)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"the edge {sender!r} to {listener!r} weighs {weight!r}. Make it a number."
+            ) from None
+        edges.add(str(sender), str(listener), number, graph.is_directed())
+    # A networkx graph's links have no order of their own for --directed to follow.
+    return edges.graph(options if graph.is_directed() else replace(options, directed=None))
 
 
 def _printable(name: str) -> str:

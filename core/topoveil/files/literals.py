@@ -23,7 +23,8 @@ _CELL = re.compile(rf"{_QUOTED}|[^\s,]+")
 _TYPED_NUMBER = re.compile(r"\b(?:np|numpy)\.\w+\(([^()\[\]]*)\)")
 _NUMBER = r"\d+\.?\d*(?:[eE][-+]?\d+)?|\.\d+"
 _CONSTRUCTOR = (
-    r"(?:\w+\.)*(?:array|asarray|matrix|Matrix|mat|tensor|sparse|double|logical|Graph|add_edges_from)"
+    r"(?:\w+\.)*(?:array|asarray|matrix|Matrix|mat|tensor|sparse|double|logical|DataFrame"
+    r"|(?:Di|di)?[Gg]raph|add_(?:weighted_)?edges_from|\w*EdgeView|EdgeDataView|cs[rc]_(?:matrix|array))"
 )
 _BEFORE = re.compile(
     rf"\s*(?:>>>?\s*)?(?:(?P<name>[A-Za-z_][\w.]*)\s*(?:=|<-)\s*)?"
@@ -35,7 +36,7 @@ _AFTER = re.compile(
 )
 _OPENING = re.compile(
     rf"^[ \t]*(?:>>>? *)?(?:[A-Za-z_][\w.]*[ \t]*(?:=|<-)[^\n\[{{,;]{{0,40}}\n?\s*|{_CONSTRUCTOR}\(\s*)[\[{{]"
-    r"|\A\s*(?:\[\s*[-+\d.\[(]|\{\s*\{)",
+    r"|\A\s*(?:\[\s*[-+\d.\[(]|\{\s*[{(])",
     re.MULTILINE,
 )
 
@@ -49,7 +50,7 @@ class Literal(NamedTuple):
         """Its rows, for the readers of tables. Raises InputError if it is part of an expression."""
         if not self.is_plain:
             raise InputError(
-                f"line {self.rows[0].line}: the array is part of an expression, and code is never run. "
+                f"line {self.rows[0].line}: the array is computed or changed by code, and code is never run. "
                 "Save the result's numbers."
             )
         return Table(iter(self.rows), ",")
@@ -57,15 +58,19 @@ class Literal(NamedTuple):
 
 def has_literal(text: str) -> bool:
     """Whether the start of a file looks like a typed or printed array."""
-    return bool(_OPENING.search(_COMMENT.sub(r"\1", text)))
+    return bool(_OPENING.search(without_comments(text)))
+
+
+def without_comments(code: str) -> str:
+    return _COMMENT.sub(r"\1", code)
 
 
 def literals_in(text: str) -> list[Literal]:
     """Each outermost pair of brackets that holds something, in the order of the text."""
-    code = _TYPED_NUMBER.sub(r"\1", _COMMENT.sub(r"\1", text))
+    code = _TYPED_NUMBER.sub(r"\1", without_comments(text))
     if re.search(r"\.\.\.(?:,|[ \t]+[-\d]|\s*\[)", code):
         raise InputError("the array was printed with '...' in place of some entries. Save it whole.")
-    code = re.sub(r"\.\.\.[ \t]*\n", " ", code)
+    code = re.sub(r"(?<=\d) ?/ ?(?=\d)", "/", re.sub(r"\.\.\.[ \t]*\n", " ", code))
     found, line, counted_to = [], 1, 0
     for start, end in _outermost(code):
         line, counted_to = line + code.count("\n", counted_to, start), start

@@ -19,8 +19,13 @@ def are_row_numbers(names: Sequence[str]) -> bool:
 
 
 def folded(name: str) -> str:
-    """The name without its letter case, outer spaces or Unicode form."""
-    return whole(unicodedata.normalize("NFKC", name).strip()).casefold()
+    """The name without its letter case, odd spaces or Unicode form."""
+    return whole(single_spaced(unicodedata.normalize("NFKC", name))).casefold()
+
+
+def single_spaced(name: str) -> str:
+    """The name with one plain space for each run of white space, and with no invisible characters."""
+    return " ".join(name.replace("\u200b", "").replace("\ufeff", "").split())
 
 
 def check_unique(names: Sequence[str], where: str) -> None:

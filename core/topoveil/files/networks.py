@@ -9,9 +9,8 @@ from scipy.sparse import issparse
 
 from topoveil.errors import InputError
 from topoveil.example import example_network
-from topoveil.files.building import EdgeList, from_matrix
+from topoveil.files.building import from_matrix, from_networkx
 from topoveil.files.formats import read_file
-from topoveil.files.names import check_unique
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import reading
 from topoveil.files.tables.positions import from_positions
@@ -57,7 +56,7 @@ def read_graph(source: object = None, options: ReadOptions = _DEFAULTS) -> Graph
         return replace(graph, notes=(*source.notes, *graph.notes))
     if hasattr(source, "is_directed"):
         _refuse_radius(options)
-        return _from_networkx(source, options)
+        return from_networkx(source, options)
     return _from_array(source, options)
 
 
@@ -84,23 +83,6 @@ def _generated(spec: str, options: ReadOptions) -> Graph:
         return graph
     turned = from_matrix(graph.A, options, weighted=False)
     return replace(turned, notes=(*graph.notes, *turned.notes))
-
-
-def _from_networkx(graph: Any, options: ReadOptions) -> Graph:
-    check_unique([str(node) for node in graph], "the graph")
-    edges = EdgeList()
-    for node in graph:
-        edges.node(str(node))
-    for sender, listener, weight in graph.edges(data="weight"):
-        try:
-            number = None if weight is None else float(weight)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"the edge {sender!r} to {listener!r} weighs {weight!r}. Make it a number."
-            ) from None
-        edges.add(str(sender), str(listener), number, graph.is_directed())
-    # A networkx graph's links have no order of their own for --directed to follow.
-    return edges.graph(options if graph.is_directed() else replace(options, directed=None))
 
 
 def _from_array(source: Any, options: ReadOptions) -> Graph:

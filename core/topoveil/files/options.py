@@ -11,6 +11,7 @@ WEIGHT_RULES = ("metropolis", "equal", "normalize")
 FORMATS = (
     "matrix",
     "edges",
+    "adjacency",
     "positions",
     "graphml",
     "gexf",
@@ -19,6 +20,9 @@ FORMATS = (
     "mtx",
     "pajek",
     "dot",
+    "dimacs",
+    "graph6",
+    "matpower",
     "mat",
     "npy",
 )
@@ -44,7 +48,7 @@ class ReadOptions:
     radius: float | None = None  # the file holds positions; link the nodes this close
     format: str | None = None  # one of FORMATS
     encoding: str | None = None
-    select: str | None = None  # the sheet of a workbook, or the variable of a .mat or .npz file
+    select: str | None = None  # the sheet of a workbook, or the variable of a .mat, .npz or typed file
     columns: tuple[str, ...] | None = None  # source, target[, weight], or name, x, y[, z]
     header: bool | None = None  # whether a table's first row names its columns
 

@@ -8,6 +8,8 @@ from importlib import import_module
 
 from topoveil.errors import InputError
 from topoveil.files.building import from_matrix
+from topoveil.files.formats.graph6 import is_graph6
+from topoveil.files.json_text import is_json
 from topoveil.files.matrices import is_sparse, read_sparse
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source
@@ -20,17 +22,24 @@ _READERS = {
     "json": "node_link.read_node_link",
     "pajek": "pajek.read_pajek",
     "dot": "dot.read_dot",
+    "dimacs": "dimacs.read_dimacs",
+    "graph6": "graph6.read_graph6",
+    "matpower": "matpower.read_matpower",
     "mtx": "arrays.read_matrix_market",
     "mat": "arrays.read_matlab",
     "npy": "arrays.read_numpy",
 }
 _OPENINGS = {
     "graphml": r"<(?:\?xml|!--|!doctype|(?:\w+:)?(?:graphml|gexf|html)\b)",
-    "json": r'\{\s*["}]|\[\s*(?:[\[{\]]|\Z)',
+    "json": r'\{\s*["}]|\[\s*(?:\{\s*["}]|\]|\Z)',
+    "dimacs": r"(?:c(?:[ \t][^\n]*)?\n\s*)*+p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s*\n",
     "pajek": r"\*(?:vertices|network)\b",
     "gml": r'(?:\w+\s+(?:"[^"]*"|[\d.]+)\s+){0,5}graph\s*\[',
     "dot": r'(?:strict\s+)?(?:di)?graph\b\s*(?:"[^"]*"|[^\s{,;]+)?\s*\{',
 }
+_MATPOWER = re.compile(
+    r"""\bmpc\.(?:bus|branch)\s*=\s*\[|\bppc\[["'](?:bus|branch)|^function.*\bbaseMVA""", re.MULTILINE
+)
 _COMMENTS = re.compile(r"(?:\s|(?:#|%|//)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
 
 
@@ -39,6 +48,8 @@ def read_file(source: Source, options: ReadOptions) -> Graph:
         names, W = read_sparse(source)
         return from_matrix(W, options, names)
     kind = options.format or format_of(source)
+    if kind in ("matrix", "edges", "adjacency") and format_of(source) == "json":
+        kind = "json"
     if kind not in _READERS:
         from topoveil.files.tables.kinds import read_tabular
 
@@ -69,6 +80,12 @@ def format_of(source: Source) -> str | None:
     if re.match(r"\s*%+\s*matrixmarket", text, re.IGNORECASE):
         return "mtx"
     code = _COMMENTS.sub("", text, count=1)
+    if _MATPOWER.search(text):
+        return "matpower"
+    if is_graph6(code.strip()):
+        return "graph6"
+    if is_json(code):
+        return "json"
     kinds = (kind for kind, opening in _OPENINGS.items() if re.match(opening, code, re.IGNORECASE))
     # A damaged file is better refused by its own format's reader than misread as a table.
     suffix = source.path.suffix.lower().lstrip(".")

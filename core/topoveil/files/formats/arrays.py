@@ -15,6 +15,7 @@ from scipy import sparse
 
 from topoveil.errors import InputError
 from topoveil.files.building import from_matrix
+from topoveil.files.formats.matpower import from_case
 from topoveil.files.names import NameIndex
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import MAX_BYTES, Source, parsing
@@ -32,6 +33,11 @@ def read_matrix_market(source: Source, options: ReadOptions) -> Graph:
     if "matrixmarket" not in banner:
         raise InputError("its first line is not %%MatrixMarket. Add that, or give --format edges or matrix.")
     body = [line.replace(",", ".") for line in lines if line.strip() and not line.lstrip().startswith("%")]
+    if "coordinate" in words and (size := _missing_size(body)):
+        source.note(
+            f"It has no size line, so the matrix was taken to end at row {size:,}. Add one if it is larger."
+        )
+        body.insert(0, f"{size} {size} {len(body)}")
     if not body or not re.fullmatch(r"\s*[0-9]{1,18}(\s+[0-9]{1,18}){1,2}\s*", body[0]):
         raise InputError("Matrix Market needs a line with the numbers of rows, columns and entries. Add it.")
     n, columns, *count = map(int, body[0].split())
@@ -46,20 +52,35 @@ def read_matrix_market(source: Source, options: ReadOptions) -> Graph:
         entries = np.loadtxt(body[1:], ndmin=2, comments="%") if body[1:] else np.empty((0, 3))
         if (listed_count := len(entries) if count else entries.size) != expected:
             raise InputError(f"it announces {expected:,} entries but has {listed_count:,}. Export it again.")
+        is_pattern = "pattern" in words or bool(count and entries.shape[1] == 2)
         if count:
             if ((entries[:, :2] % 1 != 0) | (entries[:, :2] < 1) | (entries[:, :2] > n)).any():
                 raise InputError(
                     f"rows and columns must be whole numbers from 1 to {n:,}. Correct the entries."
                 )
             i, j = entries[:, :2].astype(np.intp).T - 1
-            weights = np.ones(len(i)) if "pattern" in words else entries[:, 2]
+            weights = np.ones(len(i)) if is_pattern else entries[:, 2]
         else:  # column by column
             j, i = np.triu_indices(n, int(sign < 0)) if sign else np.divmod(np.arange(n * n), n)
             weights = entries.ravel()
     A = sparse.csr_array((weights, (i, j)), shape=(n, n))
     if sign:  # mirror the entries whose mirror image is not stored as well
         A = A + sign * (A.T - A.T.multiply(A != 0))
-    return from_matrix(A, options, weighted="pattern" not in words)
+    return from_matrix(A, options, weighted=not is_pattern)
+
+
+def _missing_size(body: list[str]) -> int | None:
+    """The largest index, if the first line is an entry: it neither counts the others nor bounds them."""
+    first = body[0].split() if body else []
+    is_whole = len(first) == 3 and all(word.isdecimal() and len(word) < 19 for word in first)
+    if len(body) < 2 or (is_whole and int(first[2]) == len(body) - 1 and first[0] == first[1] != "1"):
+        return None
+    indices = [word for line in body for word in line.split()[:2]]
+    if not all(word.isdecimal() and len(word) < 19 for word in indices):
+        return None
+    rows, columns = ([int(word) for word in indices[k::2]] for k in (0, 1))
+    is_size = is_whole and rows[0] == max(rows) and columns[0] == max(columns, default=0)
+    return None if is_size else max(*rows, *columns)
 
 
 def stored_arrays(source: Source, kind: str) -> dict[str, Any]:
@@ -69,6 +90,9 @@ def stored_arrays(source: Source, kind: str) -> dict[str, Any]:
 
 def read_matlab(source: Source, options: ReadOptions) -> Graph:
     matrices = {name: array for name, array in _matlab_arrays(source).items() if array.ndim == 2}
+    case = {name.rpartition(".")[2]: array for name, array in matrices.items()}
+    if {"bus", "branch"} <= set(case) and case["branch"].shape[1] > 10 and options.select is None:
+        return from_case(case["bus"], case["branch"], options, source)
     return _chosen(matrices, options, source)
 
 

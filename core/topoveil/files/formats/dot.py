@@ -21,6 +21,8 @@ _TOKEN = re.compile(
     r"|(?P<word>(?:-(?=[\d.]))?(?:[\w.]|[^\x00-\x7f\s])+)|(?P<sign>--|->|.)",
     re.DOTALL,
 )
+_DRAWING = frozenset({"label", "color", "penwidth", "style"})
+_DEVICE = re.compile(r"\{([^|]*)\|0x[0-9a-fA-F]{16}")  # Zigbee2MQTT's label: the name, and then the address
 _KEYWORDS = ("strict", "graph", "digraph", "subgraph", "node", "edge")
 
 
@@ -52,6 +54,7 @@ class _Parser:
     def __init__(self, text: str) -> None:
         self.nodes: dict[str, str] = {}
         self.edges: list[Edge] = []
+        self.is_drawing = False  # an edge with weight 0 is drawn, so weights only guide the layout
         self._text = text
         self._tokens = _tokens(text)
         self._end = _Token("end", "the end of the file", len(text))
@@ -91,6 +94,10 @@ class _Parser:
             groups.append(self._group(defaults))
         attributes = defaults | self._attributes()
         way = attributes.get("dir", "").lower()
+        is_drawn = not _DRAWING.isdisjoint(attributes) and attributes.get("style") != "invis"
+        self.is_drawing |= is_drawn and attributes.get("weight") == "0"
+        if not arrows and len(groups[0]) == 1 and (device := _DEVICE.match(attributes.get("label", ""))):
+            self.nodes[groups[0][0]] = device[1]
         for (senders, listeners), one_way in zip(pairwise(groups), arrows, strict=True):
             check_size(len(self.nodes), len(self.edges) + len(senders) * len(listeners))
             directed = one_way and way not in ("both", "none")
@@ -110,7 +117,7 @@ class _Parser:
             return []
         while self.take(":"):  # a port
             self._id()
-        self.nodes[name] = ""
+        self.nodes.setdefault(name, "")
         check_size(len(self.nodes))
         return [name, *self._group(defaults)] if self.take(",") and self.next.kind == "id" else [name]
 
@@ -140,4 +147,10 @@ def read_dot(source: Source, options: ReadOptions) -> Graph:
     parser.block({})
     if parser.take("strict", "graph", "digraph"):
         source.note("The file holds several graphs; the first was read.")
-    return collect(parser.nodes.items(), parser.edges, source).graph(options)
+    edges = parser.edges
+    if parser.is_drawing:
+        source.note("Edges of weight 0 are drawn, so the weights were taken for layout hints, and not used.")
+        edges = [edge._replace(weight=None) for edge in edges]
+    if any(parser.nodes.values()):  # a Zigbee map's arrow shows which end reported a radio link
+        edges = [edge._replace(weight=None, directed=None) for edge in edges]
+    return collect(parser.nodes.items(), edges, source).graph(options)

@@ -112,9 +112,8 @@ class Assembly:
             if column.text:
                 for row in rows[np.isnan(numbers) & (column.text.codes[rows] >= 0)][:1]:
                     raise InputError(
-                        f"line {self._frame.lines[row]}: {shown(_label(column, row))} is not a number. Correct "
-                        "it, "
-                        "or leave the cell empty."
+                        f"line {self._frame.lines[row]}: {shown(_label(column, row))} is not a number. "
+                        "Correct it, or leave the cell empty."
                     )
             for row in rows[np.isinf(numbers)][:1]:
                 raise InputError(

@@ -6,10 +6,12 @@ from functools import partial
 from topoveil.errors import InputError
 from topoveil.files.building import EdgeList
 from topoveil.files.cells import unguard
+from topoveil.files.names import are_row_numbers, single_spaced
 from topoveil.files.numbers import is_missing, is_number, is_whole, whole
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source
 from topoveil.files.tables.columns import Columns, as_asked, by_heading
+from topoveil.files.tables.counts import Counts
 from topoveil.files.tables.table import HEADER_ROWS, Table, TableRow, keyword
 from topoveil.model.graph import MAX_EDGES, Graph, check_size
 from topoveil.wording import listed, shown
@@ -21,6 +23,7 @@ _ENDS = (
 )
 _NOUNS = "(?:node|bus|vertex|station|router|id|name|number|num|no)"
 WEIGHT_HEADINGS = ("weight", "weights", "w", "edgeweight", "wij", "value", "strength", "gewicht")
+_EDGE_ID = re.compile("(?:link|edge|line|branch|arc)(?:id|no|nr|number|index|name|)|eid|no|nr")
 _DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
 _DIRECTED = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 
@@ -51,6 +54,27 @@ def _ends(keywords: list[str]) -> list[int] | None:
                 *[keywords.index(w) for w in WEIGHT_HEADINGS if w in keywords][:1],
             ]
     return None
+
+
+def numbered_edges(table: Table) -> Columns | None:
+    """The columns after a first one that numbers the edges, as its heading or pandas's blank shows."""
+    header, *body = table.head
+    keywords = [keyword(cell) for cell in header.cells[: header.width]]
+    first = [row.cells[0] for row in body]
+    if not 2 < len(keywords) < 6 or len(set(first)) < max(len(first), 3) or keywords[1] in ("x", "lat"):
+        return None
+    is_index = keywords[0] in ("", "index", "unnamed0") and are_row_numbers(first)
+    are_ends = "".join(keywords[1:3]) in ("uv", "ij", "ab", "01", "v1v2", "n1n2")
+    if not (
+        _EDGE_ID.fullmatch(keywords[0])
+        or (is_index and (are_ends or len(keywords) == 3))
+        or (keywords[0] == "id" and are_ends)
+    ):
+        return None
+    if any(is_number(cell) and not is_whole(cell) for row in body for cell in row.cells[1:3]):
+        return None
+    weights = [j for j, word in enumerate(keywords) if j > 2 and word in (*WEIGHT_HEADINGS, "2")]
+    return Columns(1, header.cells, [1, 2, *weights[:1]])
 
 
 def first_edge_row(table: Table, header: bool | None) -> int:
@@ -87,19 +111,20 @@ def _is_above_edges(table: Table, k: int, numeric: list[int]) -> bool:
     )
 
 
-def read_edges(table: Table, options: ReadOptions, source: Source) -> Graph:
+def read_edges(table: Table, options: ReadOptions, source: Source, counts: Counts | None = None) -> Graph:
+    """`counts` are those of a line that stood above the table."""
     columns = _columns(table, options, source)
     remarks = " ".join(" ".join(row.cells) for row in [*table.comments, *table.titles]).lower()
     claimed = re.search(r"nodes: *(\d{1,18})\s+edges: *(\d{1,18})", remarks)
-    if claimed:
-        check_size(int(claimed[1]), int(claimed[2]))
+    announced = int(claimed[2]) if claimed else (counts and counts.edges) or 0
+    check_size(int(claimed[1]) if claimed else 0, announced)
     if not table.is_short and not table.is_sheet:  # refuse at once, not after reading millions of rows
         check_size(0, source.count_lines(2 * MAX_EDGES) - table.head[0].line - columns.start)
     direction = partial(_direction, [keyword(cell) for cell in columns.headings], _stated_direction(remarks))
     sides = ("L", "R") if re.match(r"bip\b", remarks) else ("", "")  # KONECT numbers each side from 1
-    edges = EdgeList()
+    edges, name_of = EdgeList(), _Spellings(source, merges=options.format is None)
     for row in table.rows(columns.start):
-        sender, listener = (whole(unguard(row.cell(j))) for j in columns.chosen[:2])
+        sender, listener = (name_of[row.cell(j)] for j in columns.chosen[:2])
         if not sender or not listener:
             raise InputError(
                 f"{row.place} has {shown(' '.join(row.cells).strip())} where an edge needs two nodes. "
@@ -108,13 +133,38 @@ def read_edges(table: Table, options: ReadOptions, source: Source) -> Graph:
         if columns.headings and row.width > len(columns.headings) and not table.is_sheet:
             source.note("Some rows have more cells than the header; the extra cells are ignored.")
         edges.add(sides[0] + sender, sides[1] + listener, _weight(table, row, columns), direction(row))
+    for name in name_of.merged:
+        edges.node(name, single_spaced(name))
     if not len(edges):
         raise InputError("it has a header but no edges. Check that the export is complete.")
-    if claimed and len(edges) < int(claimed[2]):
+    if len(edges) < announced:
+        source.note(f"The file announces {announced:,} edges but lists {len(edges):,}: is it cut short?")
+    if counts and len(edges.numbers) < counts.nodes != len(edges):  # a lone count may be that of the edges
         source.note(
-            f"The file announces {int(claimed[2]):,} edges but lists {len(edges):,}: is it cut short?"
+            f"The file announces {counts.nodes:,} nodes, but only {len(edges.numbers):,} have an edge."
         )
     return edges.graph(options, sort=True)
+
+
+class _Spellings(dict[str, str]):
+    """The node that each cell names. Pasted names often differ only in their spaces; `merges` joins those."""
+
+    def __init__(self, source: Source, merges: bool) -> None:
+        self._source, self._merges = source, merges
+        self._first: dict[str, str] = {}
+        self.merged: set[str] = set()  # the first spelling of each node that has several
+
+    def __missing__(self, cell: str) -> str:
+        name = whole(unguard(cell))
+        first = self._first.setdefault(single_spaced(name), name) if self._merges else name
+        if first != name:
+            self.merged.add(first)
+            self._source.note(
+                f"Spellings of {shown(single_spaced(name))} that differ only in their spaces were "
+                "taken for one node; --format edges keeps them apart."
+            )
+        self[cell] = first
+        return first
 
 
 def _columns(table: Table, options: ReadOptions, source: Source) -> Columns:
@@ -129,6 +179,11 @@ def _columns(table: Table, options: ReadOptions, source: Source) -> Columns:
         if unused := [cell for cell in unused if keyword(cell) not in ("type", "directed")]:
             source.note(f"Columns not used: {listed(unused)}. --columns can name one as the weight.")
         return known
+    if options.header is not False and (numbered := numbered_edges(table)):
+        source.note(
+            "Column 1 was taken to number the edges, and 2 and 3 for their ends; else give --columns."
+        )
+        return numbered
     body = table.head[start:]
     if start:
         source.note(
@@ -141,7 +196,8 @@ def _columns(table: Table, options: ReadOptions, source: Source) -> Columns:
     if options.format is None and (table.width > 4 - bool(start) or any(map(_has_three_names, body))):
         raise InputError(
             f"cannot tell which of {listed(table.head[max(start - 1, 0)].cells, 12)} are an edge's two ends. "
-            "Name their columns with --columns, such as --columns 1,2; quote names with spaces."
+            "Name their columns with --columns, such as --columns 1,2; quote names with spaces. "
+            "If each row lists a node's neighbours, give --format adjacency."
         )
     weighted = any(is_number(row.cell(2)) or row.cell(2).startswith("{") for row in body)
     return Columns(start, [], [0, 1, 2] if weighted else [0, 1])

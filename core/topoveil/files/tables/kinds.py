@@ -1,46 +1,75 @@
-"""Telling a matrix, a list of edges and a list of positions apart. What could be either is refused."""
+"""Tells a matrix, edges, an adjacency list and positions apart. What could be either is refused."""
 
 from dataclasses import replace
 
 from topoveil.errors import InputError
 from topoveil.files.building import from_matrix
-from topoveil.files.numbers import is_missing, is_number, is_whole, whole
+from topoveil.files.numbers import is_number, is_whole, whole
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source
-from topoveil.files.tables.edges import WEIGHT_HEADINGS, first_edge_row, headed_columns, read_edges
-from topoveil.files.tables.layout import Layout, guessed_layout, labelled_layout
-from topoveil.files.tables.matrix import read_matrix
+from topoveil.files.tables.adjacency import adjacency_lists, from_lists
+from topoveil.files.tables.counts import take_counts
+from topoveil.files.tables.edges import (
+    WEIGHT_HEADINGS,
+    first_edge_row,
+    headed_columns,
+    numbered_edges,
+    read_edges,
+)
+from topoveil.files.tables.layout import Layout, guessed_layout, is_entry, labelled_layout
+from topoveil.files.tables.matrix import read_matrix, without_gap_marks
 from topoveil.files.tables.positions import headed_positions, read_positions
 from topoveil.files.tables.sheets import read_table
 from topoveil.files.tables.table import Table, TableRow, keyword
+from topoveil.files.tables.typed import bracketed_table, read_typed
 from topoveil.model.graph import Graph
 
 _WIDEST_EDGE = 4  # without a header: source, target, weight, time
 
 
 def read_tabular(source: Source, options: ReadOptions) -> Graph:
+    """The graph in a workbook, or in text that is in none of the graph formats."""
+    if not source.start.startswith(b"PK"):
+        if bracketed := bracketed_table(source, options):
+            return from_table(*bracketed, source)
+        if options.radius is None and not options.columns and (graph := read_typed(source, options)):
+            return graph
+
     def likely(table: Table) -> bool:
         if options.radius is not None:
             return headed_positions(table) is not None
         return bool(labelled_layout(table) or headed_columns(table))
 
-    return read_table(source, lambda table: _graph(table, options, source), options.select, likely)
+    return read_table(source, lambda table: from_table(table, options, source), options.select, likely)
 
 
-def _graph(table: Table, options: ReadOptions, source: Source) -> Graph:
+def from_table(table: Table, options: ReadOptions, source: Source) -> Graph:
+    """The graph in a table of any kind."""
     labelled = labelled_layout(table) if options.header is not False else None
+    is_open = options.format is None and options.radius is None and not options.columns
+    if options.format == "adjacency" or (is_open and not labelled and not _has_headings(table)):
+        lists = adjacency_lists(table, options)
+        if lists is not None:
+            return from_lists(lists, options, source)
+    counts = take_counts(table, source) if options.header is None and not labelled else None
     layout = labelled or guessed_layout(table, options.header)
     kind = "positions" if options.radius is not None else options.format
+    if kind is None and counts and counts.edges == len(table.head) and counts.nodes != table.width:
+        kind = "edges"
     kind = kind or ("edges" if options.columns else _kind(table, layout, bool(labelled), options, source))
     if kind == "edges":
-        return read_edges(table, options, source)
+        return read_edges(table, options, source, counts)
     if kind == "positions":
         return read_positions(table, options)
     names, A = read_matrix(table, layout, source)
-    graph = from_matrix(A, options, names)
+    graph = from_matrix(A if options.format else without_gap_marks(A, source), options, names)
     if layout.header and not layout.row_names and all(map(is_number, layout.header)) and not options.header:
         return replace(graph, notes=("The first row was taken for the nodes' names.", *graph.notes))
     return graph
+
+
+def _has_headings(table: Table) -> bool:
+    return bool(headed_columns(table) or numbered_edges(table))
 
 
 def _kind(table: Table, layout: Layout, labelled: bool, options: ReadOptions, source: Source) -> str:
@@ -55,13 +84,15 @@ def _kind(table: Table, layout: Layout, labelled: bool, options: ReadOptions, so
         raise InputError("this is a log of states, not a network. `topoveil attack` reads such logs.")
     if headed and headed_positions(table) and not (square and _is_stochastic(table, layout)):
         return "positions"
+    if headed and numbered_edges(table) and not square:
+        return "edges"
     if table.width < 2:
         raise InputError(
             "no network was found: the lines do not split into columns, and it is in no other known "
             "format. Separate the columns by commas, semicolons, tabs or spaces, or give --format."
         )
     rows = table.head[first_edge_row(table, options.header) :] or table.head
-    texts = sum(not is_number(row.cell(1)) and not is_missing(row.cell(1)) for row in rows)
+    texts = sum(not is_entry(row.cell(1)) for row in rows)
     if texts >= len(rows) / 2 and not (square and all(is_number(row.cells[0]) for row in rows)):
         return "edges"
     if any(word in ("asym", "sym", "bip", "Nodes:") for row in table.comments for word in row.cells[:1]):
@@ -126,7 +157,10 @@ def _oblong_kind(table: Table, rows: list[TableRow], source: Source) -> str:
         if table.is_short and (looped or len(set(second) - set(first)) > 1):
             raise InputError(
                 "each node has one row, so this could be positions (name x y) or weighted edges. "
-                "Give --radius R for positions, or --format edges."
+                "Give --radius R for positions, --format edges, or --columns 2,3 if the edges are numbered."
             )
-        source.note("Each node has one row: if these are positions (name x y), not edges, give --radius.")
+        source.note(
+            "Each node has one row, which was read as a weighted edge. For positions (name x y) give "
+            "--radius, for two neighbours --format adjacency, and for numbered edges --columns 2,3."
+        )
     return "edges"

@@ -10,6 +10,8 @@ from topoveil.files.names import NameIndex
 from topoveil.files.numbers import is_missing, is_number, is_whole
 from topoveil.files.tables.table import HEADER_ROWS, Table, TableRow
 
+_INFINITE = ("inf", "infinity")
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -18,6 +20,11 @@ class Layout:
     header: list[str] | None
     row_names: bool
     order: list[int] | None = None  # the names' column and then the weights', where they need picking out
+
+
+def is_entry(cell: str) -> bool:
+    """Whether the cell could be a matrix's entry: a number, infinity or a gap."""
+    return is_number(cell) or is_missing(cell) or cell.lower() in _INFINITE
 
 
 def labelled_layout(table: Table) -> Layout | None:
@@ -30,7 +37,8 @@ def labelled_layout(table: Table) -> Layout | None:
         width = max(row.width, widest)
         for column in (0, width - 1):
             others = [j for j in range(row.width) if j != column]
-            if is_number(row.cell(column)) or len(others) < width - 1:
+            corner = row.cell(column)
+            if is_number(corner) or corner.lower() in _INFINITE or len(others) < width - 1:
                 continue
             kept = [j for j in others if j not in (1, width - 1) or not _is_remark(row.cells[j], j, below)]
             header = [row.cells[j] for j in kept]
@@ -52,7 +60,7 @@ def _repeats(header: list[str], below: list[TableRow], column: int) -> bool:
 
 def _is_numeric(row: TableRow, names: int) -> bool:
     cells = [cell for j, cell in enumerate(row.cells[:20]) if j != names]
-    return sum(is_number(cell) or is_missing(cell) for cell in cells) >= len(cells) / 2
+    return sum(map(is_entry, cells)) >= len(cells) / 2
 
 
 def _is_remark(heading: str, column: int, below: list[TableRow]) -> bool:
@@ -66,7 +74,9 @@ def _is_text_header(row: TableRow) -> bool:
     """A row of fractions with one bad cell is data, so that the cell is reported."""
     cells = row.cells[1 : row.width]
     fractions = any(is_number(cell) and not is_whole(cell) for cell in cells)
-    return not fractions and any(cell and not is_number(cell) and cell != "-" for cell in cells)
+    return not fractions and any(
+        cell and not is_number(cell) and cell.lower() not in ("-", *_INFINITE) for cell in cells
+    )
 
 
 def guessed_layout(table: Table, header: bool | None) -> Layout:
@@ -81,7 +91,7 @@ def guessed_layout(table: Table, header: bool | None) -> Layout:
     width = max(row.width for row in [*body, *([above] if above else [])])
     first = [row.cells[0] for row in body]
     counts_fit = table.is_short and len(body) == width - 1
-    row_names = sum(not is_number(cell) and not is_missing(cell) for cell in first) > len(first) / 2 or (
+    row_names = sum(not is_entry(cell) for cell in first) > len(first) / 2 or (
         _are_ids(first) and (counts_fit or (not table.is_short and len(first) > 3))
     )
     if above is None and header is not False:

@@ -45,6 +45,23 @@ def read_matrix(table: Table, layout: Layout, source: Source) -> tuple[tuple[str
     return tuple(names), A
 
 
+def without_gap_marks(A: csr_array, source: Source) -> csr_array:
+    """Tables of distances mark a missing link by -1, infinity or 9999, and never by 0. Those become 0."""
+    n, marks = A.shape[0], A.data[(A.data < 0) | (A.data >= 99)]
+    if A.nnz - np.count_nonzero(A.diagonal()) < n * (n - 1) or not len(marks):
+        return A
+    mark = marks.min() if marks.min() < 0 else marks.max()
+    is_mark = A.data == mark
+    others = A.data[~is_mark]
+    if not len(others) or not set(A.diagonal().tolist()) <= {0, mark} or others.min() < 0:
+        return A
+    is_large = re.fullmatch("9+|10+|inf", f"{mark:.0f}") and mark > 5 * others.max()
+    if is_mark.sum() < 2 or not (mark == -1 or is_large):
+        return A
+    source.note(f"The entry {mark:g} was taken to mean no link; --format matrix takes it as a weight.")
+    return csr_array((np.where(is_mark, 0, A.data), A.indices, A.indptr), shape=A.shape)
+
+
 def _read_rows(table: Table, layout: Layout, source: Source) -> tuple[list[str], csr_array]:
     n = (len(layout.order) if layout.order else layout.width) - layout.row_names
     check_size(n)

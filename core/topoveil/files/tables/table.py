@@ -77,7 +77,7 @@ class Table:
             read_block: A quicker way to take that many of the next rows. It gives None at the end.
         """
         self._read_block = read_block
-        self._rest = (row for row in rows if any(row.cells))
+        self._rest: Iterator[TableRow] = (row for row in rows if any(row.cells))
         self.head = list(islice(self._rest, HEAD_ROWS))
         if not self.head:
             raise InputError("it holds no rows of data. Check that it is the right file, and complete.")
@@ -96,6 +96,17 @@ class Table:
     def rows(self, start: int = 0) -> Iterator[TableRow]:
         """The rows from `head[start]` to the end. They can be gone through once."""
         return chain(self.head[start:], map(self._without_margin, self._rest))
+
+    def look_ahead(self, most: int) -> list[TableRow]:
+        """The first rows, beyond the head too, up to `most` of them. `rows` still gives them all."""
+        more = list(islice(self._rest, max(most - len(self.head), 0)))
+        self._rest, self._read_block = chain(more, self._rest), None
+        return [*self.head, *map(self._without_margin, more)]
+
+    def drop_top(self, count: int) -> None:
+        """Leave out the first rows, which turned out to be no part of the table."""
+        del self.head[:count]
+        self.width = usual([row.width for row in self.head])
 
     def blocks(self, start: int = 0) -> Iterator[Block]:
         """`rows` in bulk, for long tables. Cells may keep their padding, and blank rows may stay."""
