@@ -89,7 +89,7 @@ def register_design(
     Raises:
         InputError: The name is malformed, or a built-in design has it.
     """
-    trust = "It needs a coordinator that knows all of W."
+    trust = "This design needs a coordinator that knows all of W."
     return _registrar(
         name, summary, central=True, budgeted=budgeted, exact=exact, capped=capped, assumption=trust
     )
@@ -199,14 +199,14 @@ register_node_design(
     summary="Keeps a random spanning tree, and the few links that mixing needs.",
     budgeted=True,
     exact=True,
-    assumption="It needs private messages during set-up only, and the links that it keeps still show.",
+    assumption="`skeleton` needs private messages during set-up only. The links that it keeps still show.",
 )(f"{_NODE}.skeleton:skeleton_design")
 register_node_design(
     "relay",
     summary="Computes the value over private messages, so the states show nothing of the links.",
     exact=True,
     relayed=True,
-    assumption="It assumes that the eavesdropper sees the states but never the nodes' private messages. "
+    assumption="`relay` assumes that the eavesdropper sees the states but never the nodes' private messages. "
     "Each node's value and its share of the result still show.",
 )(f"{_NODE}:unchanged")
 register_node_design(

@@ -29,6 +29,13 @@ def test_the_example_runs_as_the_manual_shows_it(tmp_path, monkeypatch, capsys):
     assert example.read_text().split("\n\n", 1)[1] in (ROOT / "docs/reference/python.md").read_text()
 
 
+def test_the_robots_meet_at_their_centre(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    x, y = runpy.run_path(str(ROOT / "examples" / "robots.py"))["start"][0].mean(axis=0)
+    assert f"meet at ({x:.2f}, {y:.2f})" in capsys.readouterr().out
+    assert "paths in epoch 0" in next(tmp_path.glob("runs/*/report.html")).read_text()
+
+
 def test_help_loads_no_numerical_code():
     code = "import sys, topoveil_lab.cli as c; c.build_parser(); sys.exit('numpy' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -212,7 +212,8 @@ def compare_designs(
         SEEDS if chosen[2] is None else chosen[2],
     )
     first = values_from(values, loaded, options.component_names)
-    return compare(loaded, settings, first, int(number_from(workers, "workers")))
+    processes: Any = number_from(workers, "workers")  # compare() refuses a fraction
+    return compare(loaded, settings, first, processes)
 
 
 def _warn(sentences: list[str]) -> None:

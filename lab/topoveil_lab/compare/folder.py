@@ -17,6 +17,7 @@ from topoveil_lab.report.markup import (
     document,
     joined,
     png_address,
+    prose,
     row,
     section,
     shell_line,
@@ -51,7 +52,7 @@ def write_comparison(folder: Path, comparison: ComparisonResults) -> None:
         tag(
             "header",
             tag("h1", first),
-            tag("ul", *(tag("li", reason) for reason in reasons)) if reasons else "",
+            tag("ul", *(tag("li", prose(reason)) for reason in reasons)) if reasons else "",
             tag("pre", shell_line(command)) if command else "",
         ),
         section("Privacy against cost", _saved(folder, "tradeoff", curve)),

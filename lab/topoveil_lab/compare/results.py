@@ -17,7 +17,7 @@ from topoveil_lab.compare.rows import HEADER, KEY, DesignRow, remarks, rows_of
 from topoveil_lab.compare.settings import ComparisonSettings
 from topoveil_lab.compare.trials import Trial
 from topoveil_lab.options import Options
-from topoveil_lab.report.markup import Markup, row, table, tag
+from topoveil_lab.report.markup import Markup, prose, row, table, tag
 
 FORMAT = 1
 
@@ -101,8 +101,8 @@ class ComparisonResults:
             for line in cells
         ]
         key = [f"{term:10}{meaning}" for term, meaning in KEY.items()]
-        prose = [textwrap.fill(text, WIDTH) for text in (*remarks(self.rows), self.recommendation)]
-        return "\n\n".join([self.scope, "\n".join(lines), "\n".join(key), *prose])
+        texts = [textwrap.fill(text, WIDTH) for text in (*remarks(self.rows), self.recommendation)]
+        return "\n\n".join([self.scope, "\n".join(lines), "\n".join(key), *texts])
 
     def __repr__(self) -> str:
         return f"<Comparison of {counted(len(self.settings.designs), 'design')}: {self.scope}>"
@@ -116,5 +116,5 @@ class ComparisonResults:
         return table(HEADER, lines)
 
     def _repr_html_(self) -> str:
-        paragraphs = (tag("p", text) for text in (*remarks(self.rows), self.recommendation))
+        paragraphs = (tag("p", prose(text)) for text in (*remarks(self.rows), self.recommendation))
         return str(tag("div", tag("p", self.scope), self.html_table(), *paragraphs))

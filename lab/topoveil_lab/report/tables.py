@@ -10,7 +10,7 @@ from topoveil_lab.audit.observed import PATIENT_EPOCHS, PairResult
 from topoveil_lab.audit.results import CONFIGURED, WORST_CASE
 from topoveil_lab.audit.text import fact_rows
 from topoveil_lab.audit.worst_case import worst_case_epochs
-from topoveil_lab.report.markup import Markup, joined, row, shell_line, table, tag
+from topoveil_lab.report.markup import Markup, joined, prose, row, shell_line, table, tag
 
 _SCORES = {
     "recall": ("edges found", ".0%"),
@@ -72,7 +72,11 @@ def attackers(audit: Audit) -> Markup:
     ]
     rows.append(row("a blind guess", f"{audit.links_guess:,.0f} {total}", "0.50", "0.00"))
     whole = table(["the best attacks on the whole network", "links found", "AUC", "leak"], rows)
-    facts = (joined([tag("dt", label), tag("dd", text)]) for label, text in fact_rows(audit))
+    facts = (
+        joined([tag("dt", label), tag("dd", prose(text))])
+        for label, text in fact_rows(audit)
+        if text != audit.assumption  # which stands under the headline
+    )
     return joined(
         [tag("div.panels", whole, _own_attacks(audit)), tag("p.note", _LINKS_KEY), tag("dl", *facts)]
     )
