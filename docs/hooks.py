@@ -14,6 +14,8 @@ COMMANDS = "<!-- every command's help -->"
 
 
 def on_page_markdown(markdown: str, **_: object) -> str:
+    # The site holds only docs/, so a link to an example becomes its text.
+    markdown = re.sub(r"\[([^\]]+)\]\((?:\.\./)+examples/[^)]*\)", r"\1", markdown)
     return markdown.replace(COMMANDS, "\n".join(_commands())) if COMMANDS in markdown else markdown
 
 
