@@ -91,7 +91,14 @@ class Result(Struct, frozen=True, tag=6):
     notice: Duration  # how long before that the root sent this
 
 
-Item: TypeAlias = Label | Ready | Census | Numbers | Poll | Sums | Result
+class RollCall(Struct, frozen=True, order=True, tag=7):
+    """Flooded when a tree neighbour falls silent, so that all its neighbours begin to time its silence."""
+
+    view: Natural  # the number of the view in which the call began
+    count: Natural  # greater than that of any call that its first sender has seen
+
+
+Item: TypeAlias = Label | Ready | Census | Numbers | Poll | Sums | Result | RollCall
 
 
 class Frame(Struct, frozen=True, tag=8):
@@ -106,3 +113,5 @@ class Frame(Struct, frozen=True, tag=8):
     clock: Natural  # the longest chain of set-up messages that led to this one
     urgent: bool  # answer at once
     lossy: bool  # the sender has seen frames of this session get lost
+    stamp: Number = 0.0  # the sender's own clock, in seconds from any start
+    echo: Number = 0.0  # the last `stamp` that the sender got, plus the time since then; 0 if none

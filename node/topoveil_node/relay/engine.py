@@ -23,8 +23,8 @@ from topoveil_node.relay.election import Election
 from topoveil_node.relay.membership import Membership
 from topoveil_node.relay.publisher import Publisher
 from topoveil_node.relay.schedule import notice_seconds
-from topoveil_node.relay.session import Timing
 from topoveil_node.relay.snapshot import Contribution, Share
+from topoveil_node.relay.timing import Timing
 
 
 class RelayEngine(Publisher):
@@ -32,7 +32,7 @@ class RelayEngine(Publisher):
 
     def __init__(self, settings: NodeSettings, journal: Sequence[bytes] = (), life: int = 0) -> None:
         super().__init__(settings, journal, life)
-        self.timing = Timing.of(settings.timeout, settings.bound)
+        self.timing = Timing(settings.timeout, settings.bound)
         self._context = context = settings.local()
         neighbours = {*context.senders, *context.listeners}
         election = Election(self.party, beacon(self._rng), context.listeners)

@@ -1,16 +1,18 @@
 """Who is present, and the tree that spans them. Whenever a session breaks or comes back, a new view opens.
 
-Only the tree's edges carry heartbeats. Every node is on the tree, so a death is always noticed, and the new
-view then makes every other neighbour of the dead node look for it too.
+Only the tree's edges carry heartbeats. Every node is on the tree, so a death is always noticed. A roll call
+then makes every other neighbour of the silent node look for it too. That leaves the view alone, so a node
+that was only slow undoes no work.
 """
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
-from topoveil.protocol.relay_messages import Frame, Item, Label, Poll, Result
+from topoveil.protocol.relay_messages import Frame, Item, Label, Poll, Result, RollCall
 from topoveil_node.relay.election import Election
-from topoveil_node.relay.session import Session, Timing
+from topoveil_node.relay.session import Session
+from topoveil_node.relay.timing import Timing
 
 
 class Membership:
@@ -26,17 +28,16 @@ class Membership:
     ) -> None:
         self.election = election
         self.sessions = {peer: Session(timing, incarnation) for peer in sorted(neighbours)}
+        self.present = dict(self.sessions)  # those with the neighbours that have not been given up
         self.tally = tally
+        self.called = -math.inf  # when this node last took part in a roll call
+        self.deadline = math.inf  # when a frame is next due, as of the last call of `frames`
+        self._call = RollCall(0, 0)
         self.arrived: dict[int, list[Item]] = {}  # items of the current view that have not been taken
         self.awaited: int | None = None  # the neighbour whose item a pass is waiting for
         self.clock = 0  # the longest chain of messages so far
         self._view = election.view  # that `arrived` belongs to
         self._shared: dict[int, int] = {}  # the last epoch of which each neighbour is known to have a result
-
-    @property
-    def present(self) -> dict[int, Session]:
-        """The sessions with the neighbours that have not been given up."""
-        return {peer: session for peer, session in self.sessions.items() if not session.given_up}
 
     @property
     def absent(self) -> list[int]:
@@ -56,6 +57,10 @@ class Membership:
         """The neighbours whose silence would hold this node up."""
         return {self.election.parent, *self.election.children, self.awaited}
 
+    def silent_for(self, seconds: float, now: float) -> list[int]:
+        """Return the present neighbours that have owed an answer for `seconds`, or longer."""
+        return [peer for peer, session in self.present.items() if session.asked + seconds <= now]
+
     def receive(self, peer: int, frame: Frame, now: float) -> list[Result]:
         """Take a frame. Returns the results in it, which hold good in any view."""
         session, election = self.sessions[peer], self.election
@@ -64,12 +69,16 @@ class Membership:
             self._forget(peer)
         items = session.receive(frame, now)
         if was_absent and not session.given_up:
+            self.present[peer] = session
             election.restart()
         results = []
         for item in items:
             self.clock = max(self.clock, min(frame.clock + 1, 2**53))
             if isinstance(item, Label):
-                election.labels[peer] = item
+                election.hear(peer, item)
+            elif isinstance(item, RollCall):
+                if item > self._call:
+                    self._pass_on(item, now)
             elif isinstance(item, Result):
                 self._shared[peer] = max(item.epoch, self._shared.get(peer, -1))
                 results.append(item)
@@ -80,7 +89,12 @@ class Membership:
     def give_up(self, peer: int) -> None:
         """Count a neighbour as absent, until it answers again."""
         self.sessions[peer].give_up()
+        self.present.pop(peer, None)
         self._forget(peer)
+
+    def call_roll(self, now: float) -> None:
+        """Make every node ask all its neighbours for an answer."""
+        self._pass_on(RollCall(max(self.election.view.number, self._call.view), self._call.count + 1), now)
 
     def elect(self) -> bool:
         """Move the election on, and return whether it moved."""
@@ -104,17 +118,23 @@ class Membership:
             if not session.up or Result in map(type, session.unacknowledged)
         ]
 
-    def frames(self, now: float) -> Iterator[tuple[int, Frame]]:
-        """Yield the frames that are due, each with its addressee."""
-        watched = self.watched
+    def frames(self, now: float) -> list[tuple[int, Frame]]:
+        """Return the frames that are due, each with its addressee, and set `deadline`."""
+        watched, deadline, frames = self.watched, math.inf, []
         for peer, session in self.sessions.items():
-            for frame in session.frames(now, peer in watched, self.clock):
-                yield peer, frame
+            if session.due <= now or session.watched != (peer in watched):
+                for frame in session.frames(now, peer in watched, self.clock):
+                    frames.append((peer, frame))
+            if session.due < deadline:
+                deadline = session.due
+        self.deadline = deadline
+        return frames
 
-    def deadline(self) -> float:
-        """Return when a frame is next due."""
-        watched = self.watched
-        return min((each.deadline(peer in watched) for peer, each in self.sessions.items()), default=math.inf)
+    def _pass_on(self, call: RollCall, now: float) -> None:
+        self._call, self.called = call, now
+        for session in self.present.values():
+            if session.up:
+                session.send(call)
 
     def _forget(self, peer: int) -> None:
         self._shared.pop(peer, None)

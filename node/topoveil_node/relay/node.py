@@ -1,7 +1,7 @@
 """A relay node's state machine: its timers, and what it does about a party that does not answer.
 
-A neighbour is lost once a frame to it has gone unanswered for the timeout, while this node was connected to
-the broker. What follows is the policy `on_loss`:
+A neighbour is lost once a frame to it has gone unanswered for the timeout and two round trips, while this
+node was connected to the broker. What follows is the policy `on_loss`:
 
 ========  ==========================================================================
 stop      every node stops, and names the lost one
@@ -43,7 +43,8 @@ class RelayNode(RelayEngine):
         self._leaving = False
         self._online = self._ever_online = False
         self._offline_since = 0.0
-        self._suspected: dict[int, float] = {}  # tree neighbours whose silence has opened a view
+        self._work_due = -math.inf  # until then, a tick has only states to publish
+        self._next_verdict = math.inf  # when a silent neighbour will be lost
         self._recorder_asked = math.inf  # since when it has been waiting for the recorder
         self._next_nack = math.inf
 
@@ -70,7 +71,10 @@ class RelayNode(RelayEngine):
 
     def connected(self, now: float) -> None:
         self._online = self._ever_online = True
-        self._forgive(now)
+        self.wake(now)
+        for peer, session in self.membership.sessions.items():
+            if peer not in self.state.dismissed:
+                session.probe(now)
         if self.recorder:
             self.ask(self.recorder, urgent=True, greeting=True)
         self.send_status(now)
@@ -83,8 +87,9 @@ class RelayNode(RelayEngine):
 
     def go_on(self, now: float) -> None:
         """All work is done in `tick`, so that messages which arrive together are answered together."""
-        if not self.done:
-            self.deadline = min(self.deadline, now)
+        self._work_due = -math.inf
+        if now < self.deadline and not self.done:
+            self.deadline = now
 
     def receive(self, sender: Party, message: Message, now: float) -> None:
         if sender not in self.membership.sessions:
@@ -122,14 +127,24 @@ class RelayNode(RelayEngine):
         if membership.awaited is not None:
             return [membership.awaited]
         parent = [] if membership.election.parent is None else [membership.election.parent]
-        return membership.election.awaited(membership.present) or parent
+        return list(membership.election.awaited(membership.present)) or parent
 
     def tick(self, now: float) -> None:
         if self.deadline and now - self.deadline > self.timeout / 4:  # this node was the one that stood still
-            self._forgive(now)
+            self.wake(now)
+            for session in self.membership.present.values():
+                session.excuse(now)
+        state_due = self.publish(now)
+        if now < self._work_due and state_due < math.inf and not self.unsaved:
+            # Looking at the neighbours first would delay each state by a time that shows the node's degree.
+            self.deadline = min(state_due, self._work_due)
+        else:
+            self._work_and_publish(now)
+
+    def _work_and_publish(self, now: float) -> None:
         self.supervise(now)
-        verdict_due = self._judge_neighbours(now) if self._online else self._judge_broker(now)
-        self.publish(now)
+        if self._online:
+            self._judge_neighbours(now)
         try:
             self.work(now)
         except DesignError as error:
@@ -137,15 +152,15 @@ class RelayNode(RelayEngine):
         state_due = self.publish(now)
         self._wait_for_recorder(now)
         self.save()
+        due = math.inf if self._online else self._judge_broker(now)
         if self.done:
             return
-        frames_due = math.inf
         if self._online:
             self.outgoing += self.membership.frames(now)
-            frames_due = self.membership.deadline()
+            due = min(self.membership.deadline, self._next_verdict)
         self._say_what_it_waits_for(now)
-        due = verdict_due, state_due, frames_due, self.next_status, self._next_nack, now + self.timeout / 4
-        self.deadline = max(min(due), now)
+        self._work_due = min(due, self.next_status, self._next_nack, now + self.timeout / 4)
+        self.deadline = max(min(state_due, self._work_due), now)
         if self._finished and not self._still_needed(now):
             self.end()
 
@@ -157,31 +172,24 @@ class RelayNode(RelayEngine):
     def _finished(self) -> bool:
         return not (self._needs_neighbours or self.showing)
 
-    def _forgive(self, now: float) -> None:
-        self.wake(now)
-        for peer, session in self.membership.sessions.items():
-            if peer not in self.state.dismissed:
-                session.probe(now)
-
-    def _judge_neighbours(self, now: float) -> float:
-        """Act on every silence that has lasted too long, and return when the next one would."""
-        membership, due = self.membership, math.inf
-        if not self._needs_neighbours or self.settings.on_loss == "wait":
-            return due
-        for peer, session in membership.present.items():
-            if session.asked == math.inf:
-                continue
+    def _judge_neighbours(self, now: float) -> None:
+        """Act on every silence that has lasted too long."""
+        membership, self._next_verdict = self.membership, math.inf
+        silent = membership.silent_for(self.timing.heartbeat, now)
+        if not (silent and self._needs_neighbours) or self.settings.on_loss == "wait":
+            return
+        for peer in silent:
+            session = membership.sessions[peer]
             started = session.heard > -math.inf or self.state.latest is not None
             patience = self.timeout if started else max(self.timeout, self.settings.start_timeout)
-            if now >= session.asked + patience:
+            verdict = session.asked + patience + self.timing.slack
+            if now >= verdict:
                 self._lose(peer, patience)
                 continue
-            due = min(due, session.asked + patience)
-            suspect = now >= session.asked + self.timeout / 4 and self._suspected.get(peer) != session.asked
-            if self._goes_on and suspect and peer in membership.watched:
-                self._suspected[peer] = session.asked
-                membership.election.restart()  # its other neighbours start their timers now
-        return due
+            self._next_verdict = min(self._next_verdict, verdict)
+            suspect = session.watched and membership.called < session.asked and not self.timing.congested
+            if suspect and self._goes_on:
+                membership.call_roll(now)
 
     def _judge_broker(self, now: float) -> float:
         patience = self.timeout if self._ever_online else max(self.timeout, self.settings.start_timeout)
@@ -238,15 +246,15 @@ class RelayNode(RelayEngine):
         return any(now < self.membership.sessions[peer].asked + linger for peer in owed)
 
     def _say_what_it_waits_for(self, now: float) -> None:
-        late, self.waiting = now - min(self.timeout / 4, max(3.0, 2 * self.timing.first_retry)), None
+        late, self.waiting = min(self.timeout / 4, max(3.0, 2 * self.timing.first_retry)), None
         if self._finished:
             pass
         elif not self._online:
-            if self._offline_since <= late:
+            if self._offline_since + late <= now:
                 self.waiting = (
                     f"waits for the broker, and through it for {self._names(self.membership.present)}"
                 )
-        elif silent := [peer for peer, session in self.membership.present.items() if session.asked <= late]:
+        elif silent := self.membership.silent_for(late, now):
             self.waiting = f"waits for {self._names(silent)}, from which it hears nothing. {_CAUSES}"
         elif self._recorder_silence(now) >= self.timeout / 4:
             self.waiting = "waits for the recorder, from which it hears nothing"

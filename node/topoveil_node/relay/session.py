@@ -4,43 +4,23 @@ Each end has a session number that it never uses twice. A frame counts only if i
 numbers. When either number changes, both streams start again empty, and the layer above is told that the
 session broke. So nothing of a session needs to be stored, and no item of an old one is ever delivered.
 
-The sender repeats what is not acknowledged. Acknowledgements wait a little for an item to ride with.
+The sender repeats what is not acknowledged, when `timing` says so. Each frame echoes the time on the last
+one received, which measures the round trip even when frames are repeated.
 """
 
 import math
-from dataclasses import dataclass
 
 from topoveil.protocol.relay_messages import MAX_ITEMS, Frame, Item
 from topoveil.protocol.streams import Inbox, Outbox
+from topoveil_node.relay.timing import Timing
 
 _WINDOW = 64  # items held ahead of their turn
-_QUICK_RETRY = 0.01  # seconds, once frames are known to get lost
-
-
-@dataclass(frozen=True, slots=True)
-class Timing:
-    """A node's timers, in seconds."""
-
-    timeout: float
-    first_retry: float
-    longest_retry: float
-    ack_delay: float
-
-    @classmethod
-    def of(cls, timeout: float, nodes: int) -> "Timing":
-        """Retries come later in a large network, where they would add to the load that delayed the answer."""
-        retry = min(max(0.1, 0.004 * nodes), timeout / 8)
-        return cls(timeout, retry, max(retry, timeout / 32), min(retry / 4, 0.25))
-
-    @property
-    def heartbeat(self) -> float:
-        """How long a watched neighbour may be silent before it is probed."""
-        return self.timeout / 4
 
 
 class Session:
     """One end of a session. `incarnation` differs, and normally grows, each time that the node starts."""
 
+    due: float  # when `frames` has to be called next, unless `watched` changes
     _sent: int  # items before this index have been transmitted
     _announced: int  # how many items the peer says that it has sent
 
@@ -49,10 +29,12 @@ class Session:
         self.heard = -math.inf  # when it last did so
         self.asked = math.inf  # since when a frame has gone unanswered
         self.given_up = False  # the peer counts as absent, so it is probed only now and then
+        self.watched = False  # as `frames` was last told
         self._timing = timing
         self._mine, self._theirs = (incarnation << 10) + 1, 0
         self._lossy_until = -math.inf  # this end has seen a loss
         self._told_lossy = False
+        self._clock_gap: float | None = None  # the last frame's stamp, less the time at which it came
         self._clear()
 
     @property
@@ -68,6 +50,7 @@ class Session:
     def send(self, item: Item) -> None:
         """Queue an item. The session must be up."""
         self._outbox.items.append(item)
+        self.due = -math.inf
 
     def give_up(self) -> None:
         """End the session. The peer finds it broken if it ever answers again."""
@@ -77,7 +60,11 @@ class Session:
 
     def probe(self, now: float) -> None:
         """Ask the peer for an answer now, and hold none of its silence so far against it."""
-        self.asked, self._retry_at, self._pause = math.inf, now, 0.0
+        self.asked, self._tried, self._pause, self.due = math.inf, -math.inf, 0.0, now
+
+    def excuse(self, now: float) -> None:
+        """Hold none of the peer's silence so far against it."""
+        self.asked = max(self.asked, now)
 
     def renumber(self, frame: Frame) -> bool:
         """Take note of a frame's session numbers, and return whether they break a session that was up."""
@@ -91,9 +78,12 @@ class Session:
 
     def receive(self, frame: Frame, now: float) -> list[Item]:
         """Return the items whose turn has come. Call `renumber` first, and act on them before `frames`."""
-        if (frame.source, frame.target) != (self._theirs, self._mine):
+        self.due, self._clock_gap = now, frame.stamp - now
+        if frame.source != self._theirs or frame.target != self._mine:
             self._answer_at = now  # tells the peer the current numbers
             return []
+        if 0 < frame.echo <= now:
+            self._timing.measured(now - frame.echo)
         inbox, outbox = self._inbox, self._outbox
         fresh = [inbox.put(index, item) for index, item in enumerate(frame.items, frame.first)]
         if frame.urgent and any(fresh):  # only a repeat is urgent, so the original was lost
@@ -101,7 +91,7 @@ class Session:
         self._told_lossy = frame.lossy
         if frame.taken > outbox.first or not outbox.items:
             outbox.forget(min(frame.taken, self._sent))
-            self._retry_at, self._pause = math.inf, 0.0
+            self._tried, self._pause = math.inf, 0.0
         if frame.urgent:
             self._sent = outbox.first
         if frame.urgent or not self.up or (frame.items and self._lossy(now)):
@@ -117,43 +107,49 @@ class Session:
 
     def frames(self, now: float, watched: bool, clock: int) -> list[Frame]:
         """Return the frames that are due. A `watched` peer is probed whenever it has been silent a while."""
-        outbox = self._outbox
-        urgent = now >= self._next_retry(watched)
-        if urgent:
-            self._sent = outbox.first
+        outbox, self.watched = self._outbox, watched
         frames: list[Frame] = []
-        while self._sent < outbox.end or (not frames and (urgent or now >= self._answer_at)):
-            items = tuple(outbox.since(self._sent, MAX_ITEMS))
-            numbers = self._mine, self._theirs, self._inbox.next, self._sent, outbox.end
-            frames.append(Frame(*numbers, items, clock, urgent, now < self._lossy_until))
-            self._sent, self._answer_at = self._sent + len(items), math.inf
-        if urgent or (self._retry_at == math.inf and not self.settled):
-            self._retry_at = now + self._next_pause(now)
-            self.asked = min(self.asked, now)
+        urgent = now >= self._next_retry()
+        if urgent:  # new items go in frames of their own, since in an urgent one they would look like a loss
+            repeats = range(outbox.first, self._sent, MAX_ITEMS) or [self._sent]
+            frames += [self._frame(first, self._sent, True, now, clock) for first in repeats]
+        for first in range(self._sent, outbox.end, MAX_ITEMS):
+            frames.append(self._frame(first, outbox.end, False, now, clock))
+            self._sent = min(first + MAX_ITEMS, outbox.end)
+        if not frames and now >= self._answer_at:
+            frames.append(self._frame(self._sent, self._sent, False, now, clock))
+        if frames:
+            self._answer_at = math.inf
+        if urgent or (self._tried == math.inf and not self.settled):
+            self._tried, self.asked = now, min(self.asked, now)
+            self._pause = self._timing.next_pause(self._pause, self._lossy(now))
+        self.due = min(self._answer_at, self._next_retry())
+        if watched and now < (overdue := self.asked + self._timing.heartbeat):
+            self.due = min(self.due, overdue)
         return frames * 2 if frames and outbox.items and self._lossy(now) else frames
 
-    def deadline(self, watched: bool) -> float:
-        """Return when `frames` will next have something to send."""
-        return min(self._answer_at, self._next_retry(watched))
+    def _frame(self, first: int, end: int, urgent: bool, now: float, clock: int) -> Frame:
+        items = tuple(self._outbox.since(first, min(end - first, MAX_ITEMS)))
+        numbers = self._mine, self._theirs, self._inbox.next, first, self._outbox.end
+        echo = 0.0 if self._clock_gap is None else now + self._clock_gap
+        return Frame(*numbers, items, clock, urgent, now < self._lossy_until, now, echo)
 
     def _clear(self) -> None:
-        self.up = False
+        self.up, self.due = False, -math.inf
         self._inbox: Inbox[Item] = Inbox(_WINDOW)
         self._outbox: Outbox[Item] = Outbox()
         self._sent = self._announced = 0
-        self._answer_at = self._retry_at = math.inf
+        self._answer_at = math.inf
+        self._tried = math.inf  # when it last sent something that still needs an answer
         self._pause = 0.0  # between the last two transmissions
 
     def _lossy(self, now: float) -> bool:
         return self._told_lossy or now < self._lossy_until
 
-    def _next_retry(self, watched: bool) -> float:
-        if watched and self.up and self._retry_at == math.inf:
-            return self.heard + self._timing.heartbeat
-        return self._retry_at
-
-    def _next_pause(self, now: float) -> float:
-        timing = self._timing
-        first = _QUICK_RETRY if self._lossy(now) else timing.first_retry
-        self._pause = min(max(2 * self._pause, first), timing.longest_retry)
-        return timing.heartbeat if self.given_up else self._pause
+    def _next_retry(self) -> float:
+        if self._tried == math.inf:
+            quiet = self._timing.heartbeat + self._timing.slack
+            return self.heard + quiet if self.watched and self.up else math.inf
+        if self.given_up:
+            return self._tried + self._timing.heartbeat
+        return self._timing.retry_time(self._tried, self._pause, self.asked)
