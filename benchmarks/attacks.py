@@ -57,8 +57,8 @@ def var(epochs):
     series, starts = np.vstack(epochs), np.cumsum([len(states) for states in epochs])[:-1]
     dummies = (np.arange(len(series))[:, None] == starts).astype(float) if len(starts) else None
     fit = VAR(series, dummies).fit(1)
-    W, significant = fit.coefs[0], fit.pvalues_endog_lagged.T < 0.05 / series.shape[1] ** 2
-    return [claims for least in THRESHOLDS for claims in (least < W, (least < W) & significant)]
+    W, significant = fit.coefs[0], 0.05 / series.shape[1] ** 2 > fit.pvalues_endog_lagged.T
+    return [claims for least in THRESHOLDS for claims in (least < W, significant & (least < W))]
 
 
 def lasso(epochs):

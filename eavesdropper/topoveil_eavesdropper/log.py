@@ -35,6 +35,8 @@ def affordable(trace: Trace) -> Trace:
 
 @dataclass(frozen=True, eq=False)
 class Log:
+    """The states of all epochs in one scaled table, with the indexes that the attacks share."""
+
     states: Array  # all epochs, one after another
     epoch: Indices  # of each row
     round: Indices
@@ -58,7 +60,7 @@ class Log:
         return log._split_at_restarts() if len(epochs) == 1 and log.n > 2 and len(states) > 3 else log
 
     def _split_at_restarts(self) -> "Log":
-        """Averaging never widens the spread, so a leap back to its first size starts an unmarked epoch."""
+        """Start an epoch wherever the spread leaps back to its first size, which averaging never does."""
         spread = np.nan_to_num(self.spread)
         recent = np.maximum.reduce([spread[2:-1], spread[1:-2], spread[:-3]])
         leaps = (spread[3:] > np.maximum(8 * recent, spread.max() / 4)) & self.complete[2:-1]
@@ -75,6 +77,7 @@ class Log:
         return np.asarray(noise <= 1.5 * max(self.floor, ARITHMETIC))
 
     def only(self, rows: Indices | NDArray[np.bool_]) -> "Log":
+        """Return the log of just these rows."""
         return replace(self, states=self.states[rows], epoch=self.epoch[rows], round=self.round[rows])
 
     @cached_property
@@ -83,6 +86,7 @@ class Log:
 
     @cached_property
     def complete(self) -> NDArray[np.bool_]:
+        """For each row, whether no value is missing."""
         return np.asarray(~np.isnan(self.states).any(axis=1))
 
     @cached_property
@@ -109,4 +113,5 @@ class Log:
 
     @cached_property
     def whole(self) -> Regression:
+        """The regression over all `updates`."""
         return self.regression(self.updates)

@@ -19,10 +19,11 @@ def objection_to(estimate: Estimate, log: Log) -> str | None:
     """Why the estimate's model is wrong, if the log shows that it is."""
     if log.explained(estimate.noise) or not np.isfinite(estimate.noise) or estimate.model == "gossip":
         return None
-    if log.n < _MAX_STATES and not estimate.dynamics.inputs:
+    if log.n < _MAX_STATES:
         bound = min(4 * log.n + 8, _MAX_STATES)
         found = identify(log, bound)
-        if log.n < found.pooled_rank < min(bound, *found.shape) and not estimate.switch:
+        modes = log.n + estimate.dynamics.inputs * min(len(log.epochs), log.n)  # inputs are modes too
+        if modes < found.pooled_rank < min(bound, *found.shape) and not estimate.switch:
             return (
                 f"the log holds {found.pooled_rank} modes but only {log.n} columns, so nodes are "
                 "missing from it, or the weights keep changing"

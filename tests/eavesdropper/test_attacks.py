@@ -128,6 +128,13 @@ def test_a_node_whose_senders_are_all_observed_gives_away_its_row():
     assert found.W[0] == pytest.approx(network.dense()[0, observed], abs=1e-9)
 
 
+def test_dense_rows_are_found_too():
+    W = 0.5 * np.eye(80) + 0.5 * np.random.default_rng(0).dirichlet(np.full(80, 5.0))
+    results = analyse(trace_of(run(W, 1, 100)), 80)
+    assert np.allclose(results.estimate("sparse").W, W, atol=1e-12)
+    assert results.confidence.level == "high"
+
+
 def test_negative_weights_are_found_by_least_squares():
     W = 1.5 * random_digraph(6).dense() - 0.5 * np.eye(6)
     findings = attacked(run(W, 20, 3))

@@ -3,6 +3,7 @@ import math
 import subprocess
 import sys
 import time
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -100,6 +101,28 @@ def test_the_picture_of_half_the_nodes_comes_from_their_timing():
     picture = current_picture(trace_of([STATES], range(4)), trace_of([times], range(4)), 8)
     assert "timing" in picture.attack
     assert pairs(picture) == {(i, j) for i, j in EDGES if max(i, j) <= "4"}
+
+
+def test_the_program_loads_no_numerical_library_before_it_listens():
+    code = "import sys, topoveil_eavesdropper.__main__; print(*sys.modules)"
+    assert "numpy" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
+
+
+@pytest.mark.parametrize("observed", [9_000, 10_000])
+def test_ten_thousand_nodes_need_no_matrix_of_all_pairs(observed):
+    n, rng = 10_000, np.random.default_rng(0)
+    listener = Listener(settings(observed={node: str(node) for node in range(observed)}, bound=n, rounds=5))
+    hear(listener, 0.5 ** np.arange(6)[:, None] * rng.normal(size=observed), range(6))
+    tracemalloc.start()
+    try:
+        findings = findings_of(listener)
+        picture = current_picture(listener.trace(), listener.arrivals(), n)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < observed**2  # not even a byte for each pair
+    assert (findings["heard"], picture.heard) == (6 * observed, 6 * observed)
+    assert "no weights were estimated" in findings["skipped"][0]
 
 
 def wait_for(condition):

@@ -47,7 +47,7 @@ def _exact(log: ObservedLog, estimate: Estimate) -> bool:
     return bool(log.prepared.complete.all()) and not log.prepared.step and _exact_or_rounded(log, estimate)
 
 
-def _leader(log: ObservedLog) -> Estimate | None:
+def _best_so_far(log: ObservedLog) -> Estimate | None:
     return best_supported(list(log.earlier.values())) if log.earlier else None
 
 
@@ -116,10 +116,10 @@ def _after_switch(log: ObservedLog) -> Estimate | None:
 @register_attack("trajectory")
 def _trajectory(log: ObservedLog) -> Estimate | None:
     """Whole runs are fitted where values are missing, or where the noise may lie in their readings."""
-    leader = _leader(log)
-    if not log.sees_all or "gossip" in log.earlier or (leader and _exact(log, leader)):
+    best = _best_so_far(log)
+    if not log.sees_all or "gossip" in log.earlier or (best and _exact(log, best)):
         return None
-    if leader and log.prepared.complete.all() and leader.attack in ("decaying-noise", "cancelling-noise"):
+    if best and log.prepared.complete.all() and best.attack in ("decaying-noise", "cancelling-noise"):
         return None
     return trajectory(log.prepared, log.earlier.get("sparse"))
 
@@ -143,7 +143,7 @@ def _refined(log: ObservedLog, start: Estimate) -> Estimate:
     )
 
 
-def _gappy(log: ObservedLog) -> bool:
+def _has_many_gaps(log: ObservedLog) -> bool:
     """Whether too few updates are complete for a regression to tell the dynamics."""
     return bool(log.prepared.complete.mean() < 0.8)
 
@@ -153,7 +153,7 @@ def _drift(log: ObservedLog) -> Estimate | None:
     states, seen = log.prepared, _transition(log)
     if not seen or _exact_or_rounded(log, seen):
         return None
-    if _gappy(log):
+    if _has_many_gaps(log):
         return _refined(log, Estimate("drift", seen.W, seen.edges, dynamics=Dynamics(inputs=True)))
     if "sparse" not in log.earlier or not within_reach(states.whole):
         return None
@@ -170,7 +170,7 @@ def _continuous(log: ObservedLog) -> Estimate | None:
     generator, misfit = generator_of(seen.W)
     if not required and misfit > 0.15 and seen.W.diagonal().min() < 0.5:
         return None
-    if _gappy(log) or not len(states.updates):
+    if _has_many_gaps(log) or not len(states.updates):
         W, dynamics = weights_and_rate(generator)
         return _refined(log, Estimate("continuous", W, off_diagonal(W > 0), dynamics=dynamics))
     found = continuous(states, generator if misfit < 0.05 else np.zeros_like(generator))
@@ -194,8 +194,8 @@ def _matrix_root(log: ObservedLog) -> Estimate | None:
 
 @register_attack("unscale")
 def _unscale(log: ObservedLog) -> Estimate | None:
-    leader = _leader(log)
-    return unscale(leader) if leader and log.sees_all and leader.model == "discrete" else None
+    best = _best_so_far(log)
+    return unscale(best) if best and log.sees_all and best.model == "discrete" else None
 
 
 @register_attack("closed-rows")

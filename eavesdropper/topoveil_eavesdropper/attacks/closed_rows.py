@@ -1,4 +1,4 @@
-"""What a watcher of some nodes learns of the weights: the row of each node whose senders it all hears.
+"""With only some nodes observed, finds the weights of each node whose senders are all observed too.
 
 Such a row, and no other, explains its node's values down to their rounding.
 """
@@ -11,6 +11,7 @@ from topoveil_eavesdropper.log import Log
 
 
 def closed_rows(log: Log) -> Estimate:
+    """Return the sparse rows that fit exactly, marked in `rows`. All other rows are 0."""
     data = log.whole
     W = sparse_weights(data)
     weights = np.count_nonzero(W, axis=1)

@@ -10,6 +10,7 @@ from collections import Counter
 import numpy as np
 
 from topoveil.model.network import Array
+from topoveil.wording import counted
 from topoveil_eavesdropper.estimation.estimate import Estimate, Mask, cost_of, off_diagonal
 from topoveil_eavesdropper.estimation.regression import significance
 from topoveil_eavesdropper.log import Log
@@ -99,8 +100,10 @@ def _estimate(log: Log, exchanges: list[Exchange], rows: int, explained: float, 
     uncertainty = max(min(unseen / 5, max(unseen / edges, 0.02)), (1 - explained) / 5, 1e-3)
     note = (
         f"the log shows gossip: {explained:.0%} of its moves are exchanges between two nodes. W is the mean "
-        f"of the rows' matrices, and about {unseen:.1f} more edges may not have been used yet"
+        "of the rows' matrices"
     )
+    if unseen >= 0.5:
+        note += f", and about {counted(round(unseen + 0.01), 'more edge')} may not have been used yet"
     values = len(log.states) * log.n
     return Estimate(
         "gossip",

@@ -1,4 +1,4 @@
-"""Attacks by a watcher who knows how the noise designs draw their noise: omega_t shrinks as 1/(t+1).
+"""Attacks that know how the noise designs draw their noise: omega_t shrinks as 1/(t+1).
 
 Both weigh each update by t+1, which makes the noise even and the fit one of greatest likelihood.
 """

@@ -11,9 +11,11 @@ from topoveil_eavesdropper.log import Log
 
 
 def sparse(log: Log) -> Estimate:
+    """Return the sparse row-stochastic fit to all complete updates."""
     return sparse_estimate("sparse", log.whole)
 
 
 def sparse_estimate(attack: str, data: Regression) -> Estimate:
+    """Return the sparse row-stochastic fit to `data`, under the name `attack`."""
     W = sparse_weights(data)
     return Estimate.fitted(attack, W, W > 0, data, free_weights(W))

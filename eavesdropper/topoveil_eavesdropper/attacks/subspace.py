@@ -24,6 +24,8 @@ _MARGIN = 2.0  # over the largest singular value that rounding alone would give
 
 @dataclass(frozen=True, eq=False)
 class Realisation:
+    """A linear system of least order that gives the observed values: its order, matrix and eigenvalues."""
+
     rank: int
     pooled_rank: int
     singular_values: Array  # of the Hankel matrix, in the trace's units
@@ -36,7 +38,10 @@ class Realisation:
 
 
 def identify(log: Log, bound: int) -> Realisation:
-    """If no one matrix fits, try again without the bound - 1 rounds that an election would take."""
+    """Identify a system of at most `bound` states.
+
+    If no one matrix fits, it tries again without the first bound - 1 rounds, which an election would take.
+    """
     found = _realise(log, bound)
     if found.overfull:
         later = _realise(log.only((log.epoch > 0) | (log.round >= bound - 1)), bound)

@@ -58,7 +58,7 @@ def switch(log: Log, single: Estimate) -> tuple[Estimate, Estimate] | None:
 
 
 def too_large_to_switch(log: Log) -> bool:
-    """The search takes some fifty SVDs of the log."""
+    """Whether the log is too large for the search, which takes some fifty SVDs of it."""
     return len(log.updates) * log.n * min(len(log.updates), log.n) > _MAX_WORK
 
 

@@ -17,8 +17,8 @@ from topoveil_eavesdropper.estimation.estimate import (
     noise_of,
     off_diagonal,
 )
-from topoveil_eavesdropper.estimation.imputation import imputed, interpolated
-from topoveil_eavesdropper.estimation.nonnegative import System, prune, solve, sparse_weights
+from topoveil_eavesdropper.estimation.imputation import fit_with_gaps, interpolated
+from topoveil_eavesdropper.estimation.nonnegative import prune, solve, sparse_weights
 from topoveil_eavesdropper.estimation.output_error import Replay
 from topoveil_eavesdropper.estimation.precision import ARITHMETIC
 from topoveil_eavesdropper.estimation.regression import Regression, significance
@@ -30,7 +30,6 @@ _STEP_WORK = 4e9  # multiplications in one Gauss-Newton step
 _MAX_WORK = 3e10
 _MAX_STEPS = 60
 _MAX_EPOCHS = 60
-_IMPUTATIONS = 15
 
 
 def trajectory(log: Log, hint: Estimate | None) -> Estimate | None:
@@ -44,8 +43,8 @@ def trajectory(log: Log, hint: Estimate | None) -> Estimate | None:
         None if the network is too large, or the log shows too little change.
     """
     dynamics = hint.dynamics if hint else PLAIN
-    lively = _lively(log)
-    if log.n > TRAJECTORY_NODES or not (heard := _openings(log, lively, dynamics)):
+    transient = _transient(log)
+    if log.n > TRAJECTORY_NODES or not (heard := _openings(log, transient, dynamics)):
         return None
     unknowns = log.n * (1 + dynamics.inputs)
     values = sum(int(np.count_nonzero(~np.isnan(epoch))) - unknowns for epoch in heard)
@@ -53,11 +52,11 @@ def trajectory(log: Log, hint: Estimate | None) -> Estimate | None:
         return None
     starts = [hint.W] if hint else []
     if dynamics == PLAIN:
-        starts.append(_rough_fit(log, lively))
+        starts.append(_rough_fit(log, transient))
         if not log.complete.all():
-            starts.append(_imputed_fit(starts[-1], heard, log.floor))
+            starts.append(fit_with_gaps(heard, log.floor))
     replay = min((Replay.of(W, heard, dynamics) for W in starts), key=lambda start: start.squares)
-    replay = _descend(_steadied(replay, values, log.floor), values, log.floor, grow=True)
+    replay = _descend(replay, values, log.floor, grow=True)
     noise = noise_of(replay.squares, values, min(free_weights(replay.W), values - 1), log.floor)
     replay = _descend(_pruned(replay, noise), values, log.floor, grow=False)
     noise = noise_of(replay.squares, values, free_weights(replay.W), log.floor)
@@ -68,7 +67,7 @@ def trajectory(log: Log, hint: Estimate | None) -> Estimate | None:
     return Estimate("trajectory", replay.W, edges, cost, noise, _evidence(replay, log), dynamics=dynamics)
 
 
-def _lively(log: Log) -> Mask:
+def _transient(log: Log) -> Mask:
     """The rows whose states differ by clearly more than those of the calmest stretch."""
     spreads = log.spread[log.spread > 0]
     if not len(spreads):
@@ -77,53 +76,28 @@ def _lively(log: Log) -> Mask:
     return np.asarray(log.spread > max(min(3 * calm, busy / 30), 8 * log.floor))
 
 
-def _openings(log: Log, lively: Mask, dynamics: Dynamics) -> list[Array]:
-    """The start of each epoch, up to a little beyond its lively rows, within the limit on work."""
-    if not lively.any():
+def _openings(log: Log, transient: Mask, dynamics: Dynamics) -> list[Array]:
+    """The start of each epoch, up to a little beyond its transient rows, within the limit on work."""
+    if not transient.any():
         return []
     rows = int(_STEP_WORK / log.n / (log.n + min(log.n**2, _MAX_WEIGHTS)) ** 2)
     epochs = [states[np.argmax(~np.isnan(states).all(axis=1)) :] for states in log.epochs]
     epochs = [states for states in epochs if len(states) > 1][: min(_MAX_EPOCHS, max(rows // 8, 1))]
-    settled = len(log.states) if dynamics.inputs else int(1.5 * log.round[lively].max()) + 5
+    settled = len(log.states) if dynamics.inputs else int(1.5 * log.round[transient].max()) + 5
     horizon = min(settled, max(rows // max(len(epochs), 1), 2), 1000)
     return [states[:horizon] for states in epochs if np.count_nonzero(~np.isnan(states[:horizon])) > log.n]
 
 
-def _rough_fit(log: Log, lively: Mask) -> Array:
-    """The sparse attack on the lively updates, with gaps bridged by straight lines and trusted less."""
+def _rough_fit(log: Log, transient: Mask) -> Array:
+    """The sparse attack on the transient updates, with gaps bridged by straight lines and trusted less."""
     filled = np.concatenate([interpolated(states) for states in log.epochs])
-    rows = np.flatnonzero(lively[:-1] & (np.diff(log.epoch) == 0) & ~np.isnan(filled[:-1]).any(axis=1))
+    rows = np.flatnonzero(transient[:-1] & (np.diff(log.epoch) == 0) & ~np.isnan(filled[:-1]).any(axis=1))
     weights = np.ones((len(rows), 1))
     if not log.complete.all():  # a bridge errs in proportion to the spread around it
-        weights /= np.maximum(log.spread[rows, None], 1e-3 * log.spread[lively].max())
+        weights /= np.maximum(log.spread[rows, None], 1e-3 * log.spread[transient].max())
     return sparse_weights(
         Regression.stochastic(weights * filled[rows], weights * filled[rows + 1], log.floor)
     )
-
-
-def _imputed_fit(W: Array, heard: list[Array], floor: float) -> Array:
-    """Fit the missed values and the weights in turn. This has fewer local minima than the output error."""
-    spreads = [np.nanstd(interpolated(epoch)[:-1], axis=1) for epoch in heard]
-    weights = [1 / np.maximum(spread, 0.03 * spread.max() + floor) for spread in spreads]
-    counts = np.concatenate(weights)[:, None]
-    for _ in range(_IMPUTATIONS if len(W) <= 40 else _IMPUTATIONS // 3):
-        filled = [imputed(epoch, W, weight) for epoch, weight in zip(heard, weights, strict=True)]
-        X, Y = (np.concatenate([epoch[rows] for epoch in filled]) for rows in (slice(-1), slice(1, None)))
-        system = System.of(Regression.stochastic(counts * X, counts * Y, floor))
-        W = np.array([solve(system.A, b)[0] for b in system.B.T])
-        W /= W.sum(axis=1, keepdims=True)
-    return W
-
-
-def _steadied(replay: Replay, values: int, floor: float) -> Replay:
-    """A missed initial value can take any size to excuse wrong weights, so a first fit pins it down."""
-    if not any(np.isnan(epoch[0]).any() for epoch in replay.heard) or len(replay.heard) == 1:
-        return replay
-    held = [epoch.copy() for epoch in replay.heard]
-    for epoch in held:
-        epoch[0, np.isnan(epoch[0])] = np.nanmean(epoch[0])
-    steady = _descend(Replay.of(replay.W, held, replay.dynamics), values, floor, grow=True)
-    return _replayed(steady.W, replay)
 
 
 def _descend(replay: Replay, values: int, floor: float, *, grow: bool) -> Replay:

@@ -10,7 +10,10 @@ from topoveil_eavesdropper.estimation.estimate import Estimate
 
 
 def unscale(seen: Estimate) -> Estimate | None:
-    """Exact for Metropolis and equal weights. Otherwise it takes a self-loop to weigh as much as an edge."""
+    """Return `seen` with its edges rescaled, or None if it has none or a negative one.
+
+    That is exact for Metropolis and equal weights. Otherwise a self-loop is taken to weigh like an edge.
+    """
     listeners, senders = np.nonzero(seen.edges)
     weights = seen.W[listeners, senders]
     if not len(weights) or weights.min() <= 0:

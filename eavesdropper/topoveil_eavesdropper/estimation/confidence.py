@@ -30,8 +30,8 @@ class Confidence:
     """How far an estimate can be trusted.
 
     Attributes:
-        doubt: Each row's uncertainty, from 0 to 1.
-        expected_error: The same on the scale of Er1. It errs high.
+        doubt: See `uncertainty`.
+        expected_error: The uncertainty of the whole matrix, on the scale of Er1. It errs high.
         level: high, moderate or undecided.
         reason: Why, as a clause.
     """
@@ -42,9 +42,14 @@ class Confidence:
     reason: str
 
     @property
+    def uncertainty(self) -> Array:
+        """For each row, from 0 to 1: how far other weights could lie from it and still fit the log."""
+        return self.doubt
+
+    @property
     def undecided(self) -> list[int]:
         """The nodes whose rows the log does not decide."""
-        return [int(node) for node in np.flatnonzero(self.doubt > DECIDED)]
+        return [int(node) for node in np.flatnonzero(self.uncertainty > DECIDED)]
 
 
 def confidence_in(estimate: Estimate, objection: str | None = None, caveat: str | None = None) -> Confidence:
@@ -58,7 +63,7 @@ def confidence_in(estimate: Estimate, objection: str | None = None, caveat: str 
     W, n = estimate.W, len(estimate.W)
     if objection:
         return Confidence(np.ones(n), 1.0, "undecided", objection)
-    absolute = uncertainty = doubts(estimate)
+    absolute = uncertainty = row_uncertainty(estimate)
     error = min(float(np.linalg.norm(absolute) / max(float(np.linalg.norm(W)), 1e-9)), 1.0)
     if estimate.uncertainty is None:
         # Nodes that move little in a round have light edges, which a small error can hide or invent.
@@ -77,7 +82,7 @@ def confidence_in(estimate: Estimate, objection: str | None = None, caveat: str 
     return Confidence(uncertainty, error, "high", "no other weights fit the log as well")
 
 
-def doubts(estimate: Estimate) -> Array:
+def row_uncertainty(estimate: Estimate) -> Array:
     """Return the uncertainty of each row, from 0 to 1."""
     data, W = estimate.data, estimate.W
     if estimate.uncertainty is not None:
@@ -91,6 +96,9 @@ def doubts(estimate: Estimate) -> Array:
     if W.min() >= 0 and found.max() > 1e-9 and (len(W) < 200 or found.max() > SHARP):
         found = np.minimum(found, noise * _sparse_sensitivity(data, W))
     return found
+
+
+doubts = row_uncertainty  # its name in 0.1.0
 
 
 def _shared_noise(estimate: Estimate) -> float:

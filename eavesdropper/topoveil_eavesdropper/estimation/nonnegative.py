@@ -1,4 +1,4 @@
-"""Weights that are non-negative, sum to 1, and are no more numerous than the data demands."""
+"""Fits sparse rows of non-negative weights that sum to 1: non-negative least squares, then pruning."""
 
 from dataclasses import dataclass
 
@@ -9,10 +9,10 @@ from topoveil.errors import TopoveilError
 from topoveil.model.network import Array
 from topoveil_eavesdropper.estimation.regression import Regression, significance
 
-LARGE = 300  # nodes, beyond which every search over all pairs is rationed
+LARGE = 300  # nodes, beyond which the work of a search over all pairs is limited
 _MAX_WORK = 3e9  # multiplications for one matrix: n rows, each `directions` pivots on a directions x n table
 _SCREEN_FROM = 120  # nodes
-_MAX_CANDIDATES = 400
+_DENSE = (64, 400)  # a row is dense if it has weights for half the nodes, held to this range
 _SPECK = 1e-5
 _BLURRED = 0.02  # a standard error that hides light weights
 
@@ -30,6 +30,7 @@ class System:
 
     @classmethod
     def of(cls, data: Regression, *, whiten: bool = True, directions: int | None = None) -> "System":
+        """Return the equations of `data`, whitened if asked, in its strongest `directions`."""
         factors = data.whitening if whiten else np.ones(data.rank)
         s = (data.s * factors)[:directions]
         heavy = 10 * s.max() if len(s) else 1.0
@@ -76,6 +77,7 @@ def prune(A: Array, b: Array, threshold: float) -> NDArray[np.intp]:
 
 
 def directions_within_reach(data: Regression) -> int:
+    """Return how many of the data's directions the limit on work allows."""
     return min(data.rank, int(np.sqrt(_MAX_WORK) / data.n))
 
 
@@ -93,9 +95,14 @@ def sparse_weights(data: Regression) -> Array:
     search = System.of(data, directions=directions_within_reach(data))
     W, within = np.zeros((data.n, data.n)), within_reach(data)
     for i, row in enumerate(W):
-        support, noise = _screened(data, i) or _searched(data, search, i)
+        screened = _screened(data, i)
+        support, noise = screened or _searched(data, search, i)
         if not len(support):
             row[i] = 1.0
+            continue
+        if screened and len(support) > np.clip(data.n // 2, *_DENSE):
+            row[support] = data.solution[i, support] + 1 / data.n  # pruning would cost n^3, and gain little
+            row /= row.sum()
             continue
         # In a large network, a row that took a weight for each equation is a miss, and not worth pruning.
         if within or len(support) < len(search.A) - 1:
@@ -116,10 +123,7 @@ def _screened(data: Regression, i: int) -> tuple[NDArray[np.intp], float] | None
     if errors.max() > (1e-9 if data.n < _SCREEN_FROM else _BLURRED):
         return None
     strength = (data.solution[i] + 1 / data.n) / np.maximum(errors, 1e-16)
-    support = np.flatnonzero(strength > 3)
-    if len(support) > _MAX_CANDIDATES:
-        support = support[np.argsort(-strength[support])[:_MAX_CANDIDATES]]
-    return support, noise
+    return np.flatnonzero(strength > 3), noise
 
 
 def _searched(data: Regression, system: System, i: int) -> tuple[NDArray[np.intp], float]:

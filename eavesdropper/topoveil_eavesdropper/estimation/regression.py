@@ -28,6 +28,7 @@ class Regression:
 
     @classmethod
     def plain(cls, X: Array, Y: Array, floor: float) -> "Regression":
+        """Return the regression of Y on X, whose values have errors of at least `floor`."""
         U, s, V = np.linalg.svd(X, full_matrices=False)
         cut = max(floor * (math.sqrt(len(X)) + math.sqrt(X.shape[1])), 4e-16 * s.max(initial=0.0))
         kept = int(np.count_nonzero(s > cut))
@@ -36,7 +37,7 @@ class Regression:
 
     @classmethod
     def stochastic(cls, X: Array, Y: Array, floor: float) -> "Regression":
-        """Rows that sum to 1 ignore what all nodes have in common, so that is taken from both sides."""
+        """The same for rows of W that sum to 1: each round's mean state is taken from both sides."""
         common = X.mean(axis=1, keepdims=True)
         centred = X - common
         slip = centred.mean(axis=1, keepdims=True)  # the rounding of `common`, which would look like a mode
@@ -81,5 +82,5 @@ class Regression:
 
 
 def significance(n: int) -> float:
-    """Standard errors that none of n^2 absent weights is likely to reach."""
+    """Return the t-statistic that none of n^2 absent weights is likely to reach by chance."""
     return math.sqrt(4 * math.log(max(n, 2))) + 0.75

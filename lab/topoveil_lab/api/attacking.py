@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, issparse
-from topoveil.files.logs import Log, LogOptions, LogReading, read_log
 
 from topoveil.errors import InputError
+from topoveil.files.logs import Log, LogOptions, LogReading, read_log
 from topoveil.files.options import NONE
 from topoveil.model.network import Array, Network
 from topoveil.model.trace import Trace

@@ -8,8 +8,8 @@ from html import escape
 from typing import Any
 
 import numpy as np
-from topoveil.files.logs import LogReading
 
+from topoveil.files.logs import LogReading
 from topoveil.model.network import Network
 from topoveil.wording import counted, listed
 from topoveil_eavesdropper.analysis import AttackResults
@@ -20,6 +20,7 @@ from topoveil_lab.audit.results import Truth
 from topoveil_lab.audit.scores import Scores, score
 from topoveil_lab.audit.text import WIDTH
 
+NOT_JUDGED = "this attack was asked for, and only the best fit is judged"
 Facts = list[tuple[str, str]]  # labels and sentences
 
 
@@ -81,7 +82,8 @@ class AttackedLog(_Printable):
         if dynamics.rate:
             notes.append(
                 f"the log shows a continuous flow, dx/dt = {dynamics.rate:.4g} (W - I) x, with time counted "
-                "in rows. W's edges are the flow's, not the paths that lead from one row to the next"
+                "in rows. W's edges are the flow's. Its weights are known up to one common factor, since a "
+                "faster flow with lighter edges gives the same log"
             )
         if dynamics.every > 1 and not self.findings.every:
             notes.append(
@@ -89,7 +91,7 @@ class AttackedLog(_Printable):
                 f"round's matrix. Confirm that with --every {dynamics.every}, or deny it with --every 1"
             )
         if dynamics.inputs:
-            notes.append("each node adds a constant input in every round, which was fitted too")
+            notes.append("the fit gives each node a constant input, which it adds in every round")
         return notes
 
     def summary(self, network: Network | None = None) -> dict[str, Any]:
@@ -144,7 +146,9 @@ class AttackedLog(_Printable):
             facts.append(
                 ("Switch", f"the weights change at round {when.round} of {epoch}; these are from {side}")
             )
-        if sure.level == "undecided":
+        if sure.reason == NOT_JUDGED:
+            facts.append(("Confidence", f"undecided: {sure.reason}"))
+        elif sure.level == "undecided":
             facts.append(("Confidence", f"undecided. The log cannot decide the weights: {sure.reason}"))
             if len(sure.undecided) < log.n:
                 facts.append(("Undecided", listed([self.names[node] for node in sure.undecided], 8)))
@@ -152,7 +156,8 @@ class AttackedLog(_Printable):
             facts.append(
                 ("Confidence", f"{sure.level}: {sure.reason} (expected Er1 {sure.expected_error:.1g})")
             )
-        facts.append(("Modes", f"Hankel rank {modes.subspace.rank}, of at most {modes.bound}"))
+        if modes.subspace.rank:
+            facts.append(("Modes", f"Hankel rank {modes.subspace.rank}, of at most {modes.bound}"))
         plugins = {attack.name for attack in registry.registered() if not attack.builtin} - {estimate.attack}
         facts += [("Plug-in", _claims(each)) for each in self.estimates if each.attack in plugins]
         return [*facts, *(("Skipped", note) for note in self.findings.skipped)]

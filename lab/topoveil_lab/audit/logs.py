@@ -5,9 +5,9 @@ from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
-from topoveil.files.logs import LogReading
 
 from topoveil.errors import InputError
+from topoveil.files.logs import LogReading
 from topoveil.model.network import Network
 from topoveil.model.trace import Trace
 from topoveil.wording import counted, enumerated, listed
@@ -19,9 +19,9 @@ from topoveil_eavesdropper.estimation.confidence import Confidence, confidence_i
 from topoveil_eavesdropper.estimation.dynamics import MODELS
 from topoveil_eavesdropper.estimation.estimate import Estimate
 from topoveil_eavesdropper.model_checks import missing_nodes_estimate
+from topoveil_lab.audit.log_results import NOT_JUDGED, scores_among
 from topoveil_lab.audit.log_results import AttackedLog as AttackedLog
 from topoveil_lab.audit.log_results import AttackedTimes as AttackedTimes
-from topoveil_lab.audit.log_results import scores_among
 from topoveil_lab.audit.results import Truth
 from topoveil_lab.audit.text import SCORE_HEADER, score_row
 
@@ -66,7 +66,7 @@ def attack_log(
     estimate, sure = _best_of(findings, partial)
     if attack not in (None, estimate.attack):
         estimate = _named(str(attack), [*findings.estimates, *(partial.estimates if partial else ())])
-        sure = confidence_in(estimate, "the estimate is the one that --attack names, and is not judged")
+        sure = confidence_in(estimate, NOT_JUDGED)
     return AttackedLog(findings, estimate, sure, partial, reading)
 
 

@@ -67,7 +67,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     """Attack the log, write the estimate and print the result. Return the exit status."""
     from topoveil.files.logs import read_log
-
     from topoveil.files.matrices import write_weights
     from topoveil.files.networks import load_network
     from topoveil.plugins import load_plugins
@@ -102,7 +101,7 @@ def execute(args: argparse.Namespace) -> int:
         raise InputError(f"cannot write {args.out}: {error.strerror}; choose another --out") from error
     if args.json:
         print(json.dumps({"format": 1, "out": str(args.out), **attacked.summary(truth)}, allow_nan=False))
-        if isinstance(attacked, AttackedLog) and attacked.confidence.level == "undecided":
+        if isinstance(attacked, AttackedLog) and attacked.confidence.level == "undecided" and not args.attack:
             print(f"the log cannot decide the weights: {attacked.confidence.reason}", file=sys.stderr)
     else:
         encoding = sys.stdout.encoding or "utf-8"
