@@ -1,5 +1,9 @@
 """What each `on_loss` policy does when nodes die, return, or lose the broker. All in simulated time."""
 
+import gc
+import sys
+from types import FunctionType, ModuleType
+
 import pytest
 
 from tests.relay.sensor_network import TIMEOUT, SensorNetwork
@@ -7,6 +11,7 @@ from tests.support import random_digraph
 from topoveil.errors import RunError
 from topoveil.files.networks import load_network
 from topoveil.model.network import Network
+from topoveil_node.relay import snapshot
 
 
 def running(shape, **options):
@@ -214,3 +219,27 @@ def test_files_that_disagree_about_an_edge_are_named_as_the_cause():
     assert "configurations to describe one network" in sensors.machine(3).waiting
     sensors.start(2, journal=0)
     sensors.agree()
+
+
+def bytes_held(machine):
+    """The size of all that a node refers to, short of code and of the network that drives it."""
+    seen, unseen = {}, [machine]
+    while unseen:
+        each = unseen.pop()
+        if id(each) not in seen and not isinstance(each, type | ModuleType | FunctionType | SensorNetwork):
+            seen[id(each)] = each
+            unseen += gc.get_referents(each)
+    return sum(map(sys.getsizeof, seen.values()))
+
+
+def test_memory_and_the_journal_record_stay_flat_over_many_epochs_and_losses():
+    sensors, sizes = SensorNetwork(load_network("ring:3"), rounds=33), []
+    for _ in range(6):
+        for _ in range(20):
+            sensors.agree()
+        sensors.kill(2)
+        sensors.agree([0, 1])
+        sensors.start(2, journal=0)
+        sensors.agree()
+        sizes.append((bytes_held(sensors.machine(0)), len(snapshot.encode(sensors.machine(0).state))))
+    assert sizes[-1] == pytest.approx(sizes[1], rel=0.1)

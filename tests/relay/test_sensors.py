@@ -149,3 +149,24 @@ def test_a_broker_outage_is_ridden_out_and_the_age_shows_it(site):
     site.start_broker()
     site.agree(range(3), complete=True)
     assert site.results(0)[seen]["age"] > 1.5 * TIMEOUT
+
+
+def test_the_others_keep_running_while_a_device_is_added_and_removed(site, tmp_path):
+    ring, larger = tmp_path / "ring.txt", tmp_path / "larger.txt"
+    ring.write_text("1 2\n2 3\n3 4\n4 1\n")
+    larger.write_text(ring.read_text() + "1 5\n2 5\n")
+    site.deploy(str(ring))
+    site.agree(range(4), complete=True)
+    assert site.update(larger) == [0, 1, 4]
+    site.kill(0, 1)
+    site.start(0, 1, 4)
+    site.agree(range(5), complete=True)
+    assert site.update(ring) == [0, 1]
+    site.kill(0, 4)
+    site.start(0)
+    site.agree(range(4), complete=False)  # node 1 still has its old file, and misses the device
+    site.kill(1)
+    site.start(1)
+    site.agree(range(4), complete=True)
+    whole = {(each["members"], each["value"]) for each in site.results(3) if each["complete"]}
+    assert whole == {(4, 25.0), (5, 30.0)}

@@ -112,6 +112,6 @@ class Frame(Struct, frozen=True, tag=8):
     items: Annotated[tuple[Item, ...], Meta(max_length=MAX_ITEMS)]
     clock: Natural  # the longest chain of set-up messages that led to this one
     urgent: bool  # answer at once
-    lossy: bool  # the sender has seen frames of this session get lost
+    lossy: bool  # the sender has lately seen frames get lost
     stamp: Number = 0.0  # the sender's own clock, in seconds from any start
     echo: Number = 0.0  # the last `stamp` that the sender got, plus the time since then; 0 if none

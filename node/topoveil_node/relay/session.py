@@ -32,7 +32,6 @@ class Session:
         self.watched = False  # as `frames` was last told
         self._timing = timing
         self._mine, self._theirs = (incarnation << 10) + 1, 0
-        self._lossy_until = -math.inf  # this end has seen a loss
         self._told_lossy = False
         self._clock_gap: float | None = None  # the last frame's stamp, less the time at which it came
         self._clear()
@@ -87,7 +86,7 @@ class Session:
         inbox, outbox = self._inbox, self._outbox
         fresh = [inbox.put(index, item) for index, item in enumerate(frame.items, frame.first)]
         if frame.urgent and any(fresh):  # only a repeat is urgent, so the original was lost
-            self._lossy_until = now + self._timing.timeout
+            self._timing.lossy_until = now + self._timing.timeout
         self._told_lossy = frame.lossy
         if frame.taken > outbox.first or not outbox.items:
             outbox.forget(min(frame.taken, self._sent))
@@ -132,7 +131,7 @@ class Session:
         items = tuple(self._outbox.since(first, min(end - first, MAX_ITEMS)))
         numbers = self._mine, self._theirs, self._inbox.next, first, self._outbox.end
         echo = 0.0 if self._clock_gap is None else now + self._clock_gap
-        return Frame(*numbers, items, clock, urgent, now < self._lossy_until, now, echo)
+        return Frame(*numbers, items, clock, urgent, now < self._timing.lossy_until, now, echo)
 
     def _clear(self) -> None:
         self.up, self.due = False, -math.inf
@@ -144,7 +143,7 @@ class Session:
         self._pause = 0.0  # between the last two transmissions
 
     def _lossy(self, now: float) -> bool:
-        return self._told_lossy or now < self._lossy_until
+        return self._told_lossy or now < self._timing.lossy_until
 
     def _next_retry(self) -> float:
         if self._tried == math.inf:

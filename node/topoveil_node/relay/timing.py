@@ -6,6 +6,8 @@ pause each time, and is quick only where it has seen a loss. Just before it woul
 tries many times regardless, so that a few lost frames do not pass for a death.
 """
 
+import math
+
 _FIRST_PAUSE = 0.1  # seconds
 _PAUSE_PER_NODE = 0.004  # all nodes share one broker
 _FIRST_TRIP = 0.25  # seconds, assumed until a round trip has been measured
@@ -20,6 +22,7 @@ class Timing:
         ack_delay: How long an acknowledgement waits for an item to ride with.
         heartbeat: How long a watched neighbour may be silent before it is probed.
         trip: The smoothed round trip.
+        lossy_until: Until when losses are expected, since one was seen.
     """
 
     def __init__(self, timeout: float, nodes: int) -> None:
@@ -28,6 +31,7 @@ class Timing:
         self.ack_delay = self.first_retry / 4
         self.heartbeat = timeout / 4
         self.trip = min(_FIRST_TRIP, timeout / 16)
+        self.lossy_until = -math.inf
 
     @property
     def slack(self) -> float:
