@@ -1,60 +1,38 @@
 """One consensus, logged in the ways that people and their tools log it, is always the same trace."""
 
-import io
 import json
-from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.io import savemat
 
+from tests.files.logged import (
+    BY_NODE,
+    BY_ROUND,
+    JITTER,
+    NAMES,
+    NUMBERS,
+    RNG,
+    ROUNDS,
+    XY,
+    W,
+    X,
+    Y,
+    binary,
+    cells,
+    check,
+    consensus,
+    lines,
+    long,
+    when,
+    wide,
+)
 from topoveil.errors import InputError
 from topoveil.files.logs import LogOptions, read_log
 from topoveil.files.traces import write_trace
 from topoveil.model.trace import Trace
 from topoveil_lab.cli import main
-
-NAMES = ("ada", "bo", "cy", "di", "ed")
-NUMBERS = ("1", "2", "3", "4", "5")
-ROUNDS = 20
-RNG = np.random.default_rng(0)
-W = 0.4 * np.eye(5) + 0.35 * np.roll(np.eye(5), 1, axis=1) + 0.25 * np.roll(np.eye(5), -2, axis=1)
-JITTER = RNG.random((ROUNDS * 3, 5))
-START = datetime(2025, 3, 4, 23, 58)
-
-
-def consensus(x0, rounds=ROUNDS, weights=W):
-    return np.array([np.linalg.matrix_power(weights, t) @ x0 for t in range(rounds)])
-
-
-X, Y = consensus(RNG.uniform(10, 40, 5)), consensus(RNG.uniform(-30, 0, 5))
-XY = np.stack([X, Y], axis=2)
-BY_ROUND = [(t, i) for t in range(ROUNDS) for i in range(5)]
-BY_NODE = [(t, i) for i in range(5) for t in range(ROUNDS)]
-
-
-def when(t, form="%Y-%m-%dT%H:%M:%S.%fZ"):
-    return (START + timedelta(seconds=10 * t)).strftime(form)
-
-
-def cells(values, separator=","):
-    return separator.join(map(str, values))
-
-
-def wide(heading, before, rows=range(ROUNDS), after=lambda t: (), last="", states=X):
-    header = [cells(filter(None, [heading, *NAMES, last]))] * (heading is not None)
-    return (
-        "\n".join(header + [cells([*np.atleast_1d(before(t)), *states[t], *after(t)]) for t in rows]) + "\n"
-    )
-
-
-def long(header, line, readings=BY_ROUND):
-    return "\n".join([header] * bool(header) + [line(t, i, NAMES[i], X[t, i]) for t, i in readings]) + "\n"
-
-
-def lines(line, rows=range(ROUNDS)):
-    return "\n".join(map(line, rows)) + "\n"
 
 
 def without(*cells):
@@ -62,11 +40,6 @@ def without(*cells):
     for cell in cells:
         states[cell] = np.nan
     return states
-
-
-def binary(save):
-    save(content := io.BytesIO())
-    return content.getvalue()
 
 
 def alone(t, i, other=lambda j: ""):
@@ -227,14 +200,6 @@ VECTORS = {
     "topics": long("", lambda t, i, name, x: f"{name}/x {x}\n{name}/y {Y[t, i]}"),
     "JSON Lines": long("", lambda t, i, name, x: json.dumps({"k": t, "id": name, "pos": [x, Y[t, i]]})),
 }
-
-
-def check(log, names, *epochs):
-    assert sorted(log.trace.names) == sorted(names)
-    order = [log.trace.names.index(name) for name in names]
-    assert [states.shape for states in log.trace.epochs] == [states.shape for states in epochs]
-    for found, expected in zip(log.trace.epochs, epochs, strict=True):
-        np.testing.assert_allclose(found[:, order], expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize("form", NAMED)

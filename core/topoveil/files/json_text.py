@@ -3,11 +3,13 @@
 import ast
 import json
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
 from topoveil.files.source import parsing
 
+_NAME_KEY = re.compile(r"(?:\w+_)?(?:id|name)|node|agent|robot|sensor|device|host", re.IGNORECASE)
 _EXTRAS = re.compile(r'("(?:[^"\\]|\\.)*+")|//[^\n]*|,(?=\s*[\]}])|\u00a0')
 _PYTHON_EXTRAS = re.compile(r"\A\s*[\w.]+\s*=|;\s*\Z|\b(?:(?:np|numpy)\.\w+|array)(?=\()")
 _MAX_PYTHON = 2**22  # characters; Python's parser needs far more memory than JSON's
@@ -40,10 +42,20 @@ def flattened(value: Any, path: str = "") -> dict[str, Any]:
     if not isinstance(value, dict | list):
         return {path: value}
     found = {}
-    for key, part in value.items() if isinstance(value, dict) else enumerate(value, 1):
+    for key, part in value.items() if isinstance(value, dict) else _keyed(value):
         inner = f"{path}/{key}" if path else str(key)
         if isinstance(part, dict | list):
             found.update(flattened(part, inner))
         else:
             found[inner] = part
     return found
+
+
+def _keyed(items: list[Any]) -> Iterable[tuple[Any, Any]]:
+    """Objects that each bear their own name are known by that name, not by their place."""
+    if len(items) > 1 and all(isinstance(item, dict) for item in items):
+        for key in filter(_NAME_KEY.fullmatch, items[0]):
+            named = {str(item.get(key)): {k: part for k, part in item.items() if k != key} for item in items}
+            if len(named) == len(items):
+                return named.items()
+    return enumerate(items, 1)

@@ -6,6 +6,7 @@ from topoveil.errors import InputError
 from topoveil.files.logs.agreement import ends
 from topoveil.files.logs.clocks import multiples
 from topoveil.files.logs.columns import Column, Frame, Integers, Labels
+from topoveil.files.logs.components import Series
 from topoveil.files.logs.ordering import order_rows
 from topoveil.files.logs.pivot import rows_by_order, rows_by_time, staggered_cells
 from topoveil.files.logs.reading import LogReading
@@ -19,7 +20,8 @@ from topoveil.files.logs.rounds import (
     scattered,
     without_repeats,
 )
-from topoveil.files.logs.series import Series, arrange
+from topoveil.files.logs.series import arrange
+from topoveil.files.names import numbered
 from topoveil.files.options import NONE, LogOptions
 from topoveil.model.network import Array
 from topoveil.model.trace import Trace
@@ -67,6 +69,11 @@ class Assembly:
             wide = self._widened(part, groups[span], len(used_groups))
             parts += self._epochs(_picked(wide, picks), len(components) or 1)
         matrices = in_place(parts, keep_start=bool(roles.round and roles.epoch))
+        if not self._is_long and not components and not any(column.heading for column in roles.values):
+            for k, column in enumerate(roles.values, 1):
+                if str(k) in reading.left_out:
+                    reading.left_out[column.name] = reading.left_out.pop(str(k))
+            names = numbered(len(names))
         self._describe(names, components, columns)
         shape = (len(names), len(components)) if components else (len(names),)
         return Trace(names, tuple(matrix.reshape(-1, *shape) for matrix in matrices), tuple(components))

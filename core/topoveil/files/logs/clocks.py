@@ -109,6 +109,12 @@ def is_named_clock(column: Column, groups: Groups, strict: bool) -> bool:
     return moves and (_advances(steps) or _is_even(column.numbers, 0.1))
 
 
+def is_steady(column: Column, groups: Groups) -> bool:
+    """Whether it advances in each group at a pace that hardly changes, as a clock does."""
+    steps = groups.steps(column.numbers)
+    return len(steps) > 5 and bool(steps.all()) and _advances(steps, 1.1)
+
+
 def unnamed_clocks(columns: list[Column], groups: Groups, needed: int, has_clock: bool) -> list[Column]:
     """Those of the columns of numbers that only their content shows to be clocks. `needed` must remain.
 
@@ -128,8 +134,12 @@ def unnamed_clocks(columns: list[Column], groups: Groups, needed: int, has_clock
         )
         start, pace = np.nanmin(column.numbers), np.median(np.abs(steps[column]))
         is_first, is_from_zero = column is columns[0] and not has_clock, abs(start) < 2 * pace
+        is_exact_clock = (
+            is_first and is_from_zero and exact == [column] and not all(c.is_whole for c in others)
+        )
         if column.heading and stems[re.sub(r"\d+", "", column.heading)] > max(len(columns) / 2, 1):
-            continue  # one of n1, n2, n3...
+            found += [column] if is_exact_clock and len(steps[column]) > 5 else []
+            continue  # else one of n1, n2, n3...
         if start > 1e6 and start > 100 * max(abs(low), abs(high)):
             found.append(column)
         elif column in exact and column in edges:
@@ -150,12 +160,26 @@ def merged_clocks(columns: list[Column], date_order: str | None, reading: LogRea
         last = merged[-1] if merged else column
         is_day = last.kind == "date" and not (np.diff(last.numbers) % DAY > 0).any()
         scale = _FRACTIONS.get(column.keyword) if last.keyword in ("sec", "secs", "seconds") else None
+        if not (last.heading or column.heading) and last is not column and _are_nanoseconds(last, column):
+            scale = 1e-9
         if scale := 1.0 if is_day and column.kind == "time" else scale:
             heading = f"{last.heading or last.position + 1} + {column.heading or column.position + 1}"
             merged[-1] = Column(last.position, heading, last.numbers + scale * column.numbers, "date")
         else:
             merged.append(column)
     return [_past_midnight(column) if column.kind == "time" else column for column in merged]
+
+
+def _are_nanoseconds(seconds: Column, fractions: Column) -> bool:
+    """Whether two columns with no headings make one stamp, as in ROS's messages."""
+    if not (
+        seconds.is_whole
+        and fractions.is_whole
+        and fractions.numbers.min() >= 0
+        and 1e5 < fractions.numbers.max() < 1e9
+    ):
+        return False
+    return bool((np.diff(seconds.numbers + 1e-9 * fractions.numbers) > 0).mean() > 0.9)
 
 
 def _settled(column: Column, date_order: str | None, reading: LogReading) -> Column:

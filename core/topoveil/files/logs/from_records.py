@@ -26,30 +26,49 @@ _MAX_FIELDS = 20_000
 _STAMP = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d[\d:.]*(?:,\d{3}\b)?[-+:\dZ]*|\d\d?:\d\d:[\d.]+"
 _TOPIC = r"/?[^\W\d][^\s,;=\"{/]*(?:/[^\s,;=\"{/]+)+|\$SYS/\S+"
 _MESSAGE = re.compile(rf"(?:(\d[\d.]*|{_STAMP}) )?({_TOPIC}) ([^{{\[=\n]*)\s*")
+_COUNTERS = r"(?i:round|step|iteration|iter)"
+_ROLE_WORDS = rf"\b(?:{_COUNTERS}|(?i:epoch|node|agent|robot|sensor|time|value|state))"  # keys without a sign
 _FIELD = re.compile(
     rf"({_STAMP})"
-    rf"""|([^\W\d][\w./-]*(?:\[\d+\])?)(?: ?= ?|: ?)({_STAMP}|"[^"]*"|[^\s,;|\]]++(?![=\w])(?<!:))"""
+    rf"|({_ROLE_WORDS}(?= #?-?\d)|[^\W\d][\w./-]*+(?:\[\d+\])?(?= ?=|:))(?: ?= ?|: ?| #?)"
+    rf"""({_STAMP}|"[^"]*"|[-+.\deE]++(?=:(?: |$))|(?:\\.|[^\s,;|\]])++(?![=\w])(?<!:))"""
     r"|([^\s,;:|\[\]()]+)"  # any other word
 )
+_SECTION = re.compile(rf"\W*{_COUNTERS}\W+(\d+)\W*")  # a line such as `--- Round 3 ---`
+_REMARK = re.compile(
+    r"#|```|//|[-=*]+$|Client \S+ (?:sending|received) |Subscribed \("
+)  # and MQTT's handshakes
+_DISPLAYED = re.compile(r"^(\w+) =[ \t]*$", re.MULTILINE)  # MATLAB's display
 _LIST = re.compile(
-    r"(?:([^\W\d]\w*) ?[=:] ?)?(?:array\(|tensor\()?(\[[-+\d\s.,eEnaN\[\]]*\]|\([-+\d\s.,eE]*\))\)?\s*$"
+    r"(?:([^\W\d]\w*) ?[=:] ?)?(?:array\((?:'\w', )?|tensor\()?"
+    r"(\[[-+\d\s.,eEnaN\[\]]*\]|\([-+\d\s.,eE]*\))\)?\s*$"
 )
 _TYPED_NUMBER = re.compile(r"np\.\w+\(([^()]*)\)")
 _OPENING = re.compile(
-    r"""[^,;\t"]*?(?:\{\s*["']"""  # no table's separator, and then an object
+    r"""(?:[^,;\t"]|, (?=[^\W\d])|(?<='),)*?(?:\{\s*["']"""  # no table's separator, and then an object
     r"|(?:\[|^\(|\s\()\s*(?:[-+\d.\[]|np\.)[^\]]*[\s,]"  # or a list
-    r"|\w ?= ?[-\d]|[^\W\d]\w*: ?[-\d])"  # or a key and a number
+    r"|\w ?= ?[-\d]|[^\W\d]\w*: ?[-\d]"  # or a key and a number
+    rf"|{_ROLE_WORDS} #?\d+(?:: |,? [^\t;]*{_ROLE_WORDS} -?\d))"  # or a sentence
     rf"|(?:[\d.]+ )?(?:{_TOPIC}) \S"  # an MQTT message
-    r"|\w+(?:,\w+=[^\s,]+)+ \w+="  # InfluxDB's line protocol
+    r"""|[^\s,"]+(?:,\w+=(?:\\.|[^\s,])+)+ \w+="""  # InfluxDB's line protocol
 )
 
 
 def has_records(opening: str) -> bool:
-    """Whether the start of a file looks like one record a line, or like `rostopic echo`."""
-    lines = [line[:2000] for line in opening.split("\n") if line.strip() and not line.startswith("#")][:40]
-    fitting = sum(bool(_OPENING.match(re.sub(_STAMP, "0", line).strip())) for line in lines)
+    """Whether the start of a file looks like one record a line, `rostopic echo` or MATLAB's display."""
+    lines = [line[:2000] for line in map(str.strip, opening.split("\n")) if line and not _REMARK.match(line)][
+        :40
+    ]
+    fitting = sum(bool(_OPENING.match(re.sub(_STAMP, "0", line))) for line in lines)
     is_wrapped = bool(lines) and lines[0].count("[") > lines[0].count("]")
-    return fitting > len(lines) / 2 or (is_wrapped and fitting > 1) or _is_yaml(opening)
+    return (
+        fitting > len(lines) / 2 or (is_wrapped and fitting > 1) or _is_yaml(opening) or _is_display(opening)
+    )
+
+
+def _is_display(opening: str) -> bool:
+    names = _DISPLAYED.findall(opening)
+    return len(names) > len(set(names))
 
 
 def _is_yaml(opening: str) -> bool:
@@ -58,9 +77,10 @@ def _is_yaml(opening: str) -> bool:
 
 def frame_from_lines(source: Source) -> Frame:
     skipped: list[int] = []
-    frame = frame_from_records(
-        _yaml_records(source) if _is_yaml(source.opening()) else _records(source, skipped)
+    read = (
+        _yaml_records if _is_yaml(source.opening()) else _displayed if _is_display(source.opening()) else None
     )
+    frame = frame_from_records(read(source) if read else _records(source, skipped))
     if skipped:
         source.note(f"Left out {counted(len(skipped), 'line')} of other text, such as line {skipped[0]}.")
     return frame
@@ -80,12 +100,32 @@ def _yaml_records(source: Source) -> Iterator[tuple[int, Record]]:
         )
 
 
+def _displayed(source: Source) -> Iterator[tuple[int, Record]]:
+    """A record ends where a variable comes again. Large and small numbers stand below a common factor."""
+    _, *parts = _DISPLAYED.split(source.text())
+    record: Record = {}
+    count = 1
+    for name, text in zip(parts[::2], parts[1::2], strict=True):
+        words = re.sub(r"(?m)^\s*(?:Columns? |>>).*", "", text).split()
+        numbers = Numbers().read_all([word for word in words if word != "*"], f"variable {name}")
+        numbers = [numbers[0] * x for x in numbers[1:]] if words[1:2] == ["*"] else numbers
+        fields = {f"{name}[{k}]" if numbers[1:] else name: x for k, x in enumerate(numbers, 1)}
+        if not record.keys().isdisjoint(fields):
+            yield count, record
+            record, count = {}, count + 1
+        record |= fields
+    yield count, record
+
+
 def _records(source: Source, skipped: list[int]) -> Iterator[tuple[int, Record]]:
     lines = enumerate(source.lines(), 1)
-    usual = 0
+    usual, section = 0, {}
     for number, line in lines:
         line = line.strip()
-        if not line or line.startswith(("#", "```", "//")):
+        if not line or _REMARK.match(line):
+            continue
+        if len(line) < 60 and (title := _SECTION.fullmatch(line)):
+            section = {"round": title[1]}
             continue
         if line[-1] != "}" and line.count("[") + line.count("{") > line.count("]") + line.count("}"):
             line = _unwrapped(line, lines)
@@ -96,7 +136,7 @@ def _records(source: Source, skipped: list[int]) -> Iterator[tuple[int, Record]]
         is_keyed = not all(key.startswith(_UNNAMED) for key in record)
         if record and (is_keyed or len(record) >= usual) and (is_keyed or re.search(r"\d", line)):
             usual = usual or len(record) * line.endswith(("]", ")"))
-            yield number, record
+            yield number, section | record if section else record
         else:
             skipped.append(number)
 
@@ -147,7 +187,7 @@ def _fields(text: str) -> Record:
     record = {}
     for k, (stamp, key, value, word) in enumerate(_FIELD.findall(text)):
         if key:  # InfluxDB's line protocol marks a whole number with an i
-            record[key] = value.strip('"').removesuffix("i" * value[:-1].isdecimal())
+            record[key] = value.strip('"').replace("\\ ", " ").removesuffix("i" * value[:-1].isdecimal())
         else:
             record["topic" if "/" in word and not word[0].isdecimal() else f"{_UNNAMED}.{k}"] = stamp or word
     return record

@@ -74,7 +74,10 @@ def find_headings(table: Table, source: Source, header: bool | None = None) -> t
         return start, [""] * max(row.width for row in body if row.width <= table.width or _is_full(row))
     cells = names.cells[: names.width]
     if table.separator == " ":
-        for j in _continued_cells(body[0].cells)[: max(body[0].width - len(cells), 0)]:
+        continued = _continued_cells(body[0].cells)
+        if moment_of(body[0].cells[0]) and body[0].width > len(cells) + len(continued):
+            cells.insert(0, "")  # pandas prints no heading above its index
+        for j in continued[: max(body[0].width - len(cells), 0)]:
             cells.insert(j, "")
     if all(row.width == len(cells) + 1 for row in body) and are_row_numbers([row.cells[0] for row in body]):
         cells = ["", *cells]  # R leaves out the heading of its row numbers

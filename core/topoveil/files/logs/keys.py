@@ -9,9 +9,9 @@ import re
 import numpy as np
 
 from topoveil.files.logs.agreement import contraction, ends
-from topoveil.files.logs.clocks import Groups
+from topoveil.files.logs.clocks import Groups, is_named_clock, is_steady
 from topoveil.files.logs.columns import Column
-from topoveil.files.logs.series import AXES, VALUE_HEADINGS
+from topoveil.files.logs.components import AXES, VALUE_HEADINGS
 from topoveil.model.network import Array
 
 _NODES = re.compile(
@@ -69,6 +69,10 @@ class KeySearch:
         if (after := self._split(key, is_headed)) is None:
             return 1
         is_first, rows = not self.groups.codes.any(), len(after.codes)
+        if is_first and (is_headed or key.kind == "text") and len(values) < 12:  # clocks may only now show
+            values = [
+                v for v in values if not is_named_clock(v, after, True) and not is_steady(v, after)
+            ] or values
         has_one_state = len(values) < 2 or all(v.keyword in (*VALUE_HEADINGS, *AXES) for v in values)
         if holds_axes(key) or (is_headed and is_first and has_one_state):
             return 0
@@ -104,6 +108,8 @@ class KeySearch:
                 return 1
         if roughness < 0.8 or (not is_interleaved and (is_first or is_headed)):
             return roughness
+        if is_first and is_cyclic and len(values) < 2 and self._moments is None and rows >= _FEW_ROWS:
+            return 0.9
         return 0.9 if self._shares_moments(self.groups) > 0.4 and self._shares_moments(after) < 0.02 else 1
 
     def _shares_moments(self, groups: Groups) -> float:

@@ -75,6 +75,9 @@ def _placeable(frame: Frame, roles: Roles, key: Column | None, reading: LogReadi
                 f"{roles.round.numbers[row]:g}. "
                 "Correct it, or name the column with --time-column."
             )
+    elif key:  # an export's range of time may begin before the first state, and end after the last
+        times = key.numbers[usable & has_value]
+        usable &= (key.numbers >= times.min()) & (key.numbers <= times.max())
     return np.flatnonzero(usable)
 
 

@@ -19,7 +19,15 @@ def rows_by_time(times: Array, nodes: Integers, reading: LogReading) -> tuple[In
         rows = np.r_[0, np.cumsum(gaps > pause)]
         repeats = (groups.steps(rows.astype(np.float64)) == 0) & (own_gaps > 0 if pause else True)
         is_full = rows[-1] < (1.05 if is_even and pause else 1.5) * counts.max()
+        is_first_short = pause and np.count_nonzero(rows == 0) < np.count_nonzero(rows == 1)
+        if pause and is_even and rows[-1] >= counts.max() and own_gaps.max() < 1.5 * period:
+            continue  # nothing was missed, so a pause falls inside a round
         if is_full and repeats.sum() <= 0.02 * len(times):
+            if is_first_short:
+                reading.note(
+                    "Rounds were taken to end at the pauses, so some nodes lack the first one. If it begins "
+                    "with the first reading, give --period."
+                )
             return rows, np.bincount(rows, times - times[0]) / np.bincount(rows)
     nth = _counted(np.ones(len(own_gaps)), groups)
     steps = multiples(own_gaps[own_gaps > 0])

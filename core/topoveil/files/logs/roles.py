@@ -9,9 +9,9 @@ import numpy as np
 from topoveil.errors import InputError
 from topoveil.files.logs.clocks import Groups, is_counter, is_named_clock, merged_clocks, unnamed_clocks
 from topoveil.files.logs.columns import Column, Frame
+from topoveil.files.logs.components import VALUE_HEADINGS
 from topoveil.files.logs.keys import KeySearch, has_node_heading, holds_axes, is_component
 from topoveil.files.logs.reading import LogReading
-from topoveil.files.logs.series import VALUE_HEADINGS
 from topoveil.files.names import NameIndex
 from topoveil.files.options import NONE, LogOptions
 from topoveil.wording import listed, shown
@@ -61,6 +61,10 @@ class _RoleFinder:
         nodes = {name for column in self.free if column.text for name in column.text.names}
         ignored = [name for name in options.ignore_columns if name not in nodes]
         self._leave_out(self._asked("--ignore-columns", ignored), "as asked")
+        if any(column.heading == "..." for column in self.free):
+            raise InputError(
+                "the table was printed with '...' in place of some columns. Save it whole, as CSV."
+            )
         roles.epoch = next(iter(self._asked("--epoch-column", [options.epoch_column])), None)
         roles.round = next(iter(self._asked("--round-column", [options.round_column])), None)
         roles.clocks = self._asked("--time-column", (options.time_column or NONE).split("+"))
@@ -228,7 +232,11 @@ class _RoleFinder:
                 )
             ]
             self._take(roles.values)
-        self._leave_out([column for column in self.free if column.kind == "text"], "text")
+        texts = [column for column in self.free if column.kind == "text"]
+        for column in texts if not roles.nodes and not self.options.layout else ():
+            if has_node_heading(column) and len(column.labels.names) > 1:
+                self.reading.note(f"If {column.name} names each row's node, give --node-column.")
+        self._leave_out(texts, "text")
         self._leave_out(
             [column for column in self.free if column.kind == "empty" and column.heading], "empty"
         )

@@ -3,48 +3,25 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from topoveil.errors import InputError
 from topoveil.files.logs.agreement import contraction, spread
+from topoveil.files.logs.components import AXES, Series, ends_of, split_names, state_components
 from topoveil.files.logs.reading import LogReading
 from topoveil.files.names import check_unique
-from topoveil.files.tables.table import keyword, words_of
-from topoveil.model.network import Array
+from topoveil.files.tables.table import words_of
 from topoveil.wording import listed
 
-AXES = ("x", "y", "z")
-VALUE_HEADINGS = ("value", "state", "val", "estimate", "reading", "payload", "data")
 _STATISTICS = re.compile(
     "mean|avg|average|median|std|stdev|stddev|variance|spread|error|err|residual|rmse|mse|disagreement"
     "|deviation|consensus|loss|battery|rssi|lqi|linkquality|latency|duration|uptime|converged"
 )
+_SETTINGS = re.compile("layout|offset|size|stride|table|version|length|retain|pid")
 _DOUBTFUL = re.compile(
     "min|max|sum|total|var|range|norm|diff|delta|gap|cost|target|ref|reference|setpoint|true|truth|dt|rate|alpha"
     "|eps|epsilon|gain|count|nodes|n|status|flag|mode|id|voltage|humidity|pressure|temperature|temp|cpu|qos"
 )
-_SUFFIX = re.compile(
-    r"(.+?)(?:[ _./:-]+([^\W\d_]+)|(?<=[a-z\d])([XYZ])|(?<=\d)([xyz])|(?:\[|/)(\w+)\]?)(?: ?[(\[].*[)\]])?"
-)
-_PREFIX = re.compile(r"([xyzXYZ])(?:[ _./:-]+|(?=[\d(\[]))[(\[]?(.+?)[)\]]?")
-
-
-@dataclass(frozen=True)
-class Series:
-    """The numbers of one column, for one group of rows."""
-
-    group: int
-    column: int  # among the columns of values
-    node: str
-    component: str
-    first: float
-    last: float
-
-    @property
-    def name(self) -> str:
-        return f"{self.node}/{self.component}" if self.component else self.node
 
 
 def arrange(
@@ -64,9 +41,11 @@ def arrange(
             found = _without_others(found, is_own_form, reading)
         check_unique([series.node for series in found], "the header")
         if asked != ():
-            found = _split(found, asked, reading)
+            found = split_names(found, asked, reading)
+        if not (is_chosen or is_own_form or found[0].component):
+            found = _without_constants(found, reading)
     components = list(dict.fromkeys(series.component for series in found))
-    kept = components if is_chosen and not asked else _state_components(found, components, asked)
+    kept = components if is_chosen and not asked else state_components(found, asked)
     if dropped := [name for name in components if name not in kept]:
         reading.left_out |= dict.fromkeys(dropped, "not the state")
         if not asked:
@@ -78,15 +57,6 @@ def arrange(
     found = [series for series in found if series.component in kept]
     _note_outliers([series for series in found if series.component == kept[0]], reading)
     return found, tuple(kept) if len(kept) > 1 else ()
-
-
-def _ends(found: Sequence[Series]) -> tuple[Array, Array]:
-    first, last = np.array([(series.first, series.last) for series in found]).T
-    return first, last
-
-
-def _contraction(found: Sequence[Series], component: str) -> float:
-    return float(contraction(*_ends([series for series in found if series.component == component])))
 
 
 def _without_others(found: list[Series], is_own_form: bool, reading: LogReading) -> list[Series]:
@@ -106,7 +76,7 @@ def _without_others(found: list[Series], is_own_form: bool, reading: LogReading)
     )
     if len(nodes) < 2:
         return found
-    first, last = _ends(nodes)
+    first, last = ends_of(nodes)
     scale, margin = spread(first), spread(last) + 1e-9 * np.abs(last).max()
     dropped = []
     for series in [s for s in found if s in likely or s in doubtful or s in last_one]:
@@ -136,92 +106,38 @@ def _without_others(found: list[Series], is_own_form: bool, reading: LogReading)
     return [series for series in found if series not in dropped]
 
 
-def _split(found: list[Series], asked: Sequence[str] | None, reading: LogReading) -> list[Series]:
-    """Splits names such as `oak_x` and `x1` into node and component, if all nodes have the same ones."""
-    for pattern in (_SUFFIX, _PREFIX):
-        parts = {series: _parts(series.node, pattern, asked or ()) for series in found}
-        split = [replace(series, node=part[0], component=part[1]) for series, part in parts.items() if part]
-        sizes = Counter(series.component for series in split)
-        size = max(sizes.values(), default=0)
-        full = [series for series in split if sizes[series.component] == size]
-        nodes, components = {series.node for series in full}, {series.component for series in full}
-        is_grid = len({series.name for series in full}) == len(full) == len(nodes) * len(components)
-        if (
-            size < 2
-            or not is_grid
-            or len(components) < (1 if asked else 2)
-            or (len(full) < 0.6 * len(found) and not asked)
-        ):
-            continue
-        has_axes = len({name.lower() for name in components} & set(AXES)) > 1
-        closest = min(components, key=lambda name: np.nan_to_num(_contraction(full, name), nan=1))
-        together = spread(_ends(full)[1]) <= 3 * spread(_ends([s for s in full if s.component == closest])[1])
-        is_vector = _contraction(full, closest) < 0.1 and not together
-        if (
-            asked
-            or is_vector
-            or (has_axes and (pattern is _SUFFIX or float(contraction(*_ends(full))) > 0.01))
-        ):
-            places = {(series.group, series.column) for series in full}
-            reading.left_out |= {s.node: "not a node" for s in found if (s.group, s.column) not in places}
-            if not asked:
-                examples = listed([s.node for s in found if (s.group, s.column) in places][:2])
-                reading.note(
-                    f"Names such as {examples} were split into node and component; else give --components "
-                    "none."
-                )
-            return full
-    return found
+def _without_constants(found: list[Series], reading: LogReading) -> list[Series]:
+    """Leaves out settings, such as an array's size. A leader is constant too, but the others follow it."""
+    moving = [series for series in found if series.first != series.last]
+    if not 1 < len(moving) < len(found):
+        return found
+    stems = {re.sub(r"\d+", "", series.node) for series in moving}
+    last = ends_of(moving)[1]
+    has_agreed = contraction(*ends_of(moving)) < 0.05
 
-
-def _parts(name: str, pattern: re.Pattern[str], asked: Sequence[str]) -> tuple[str, str] | None:
-    for component in map(re.escape, asked):
-        form = (
-            rf"(.+?)(?:[ _./:\[-]+|(?<=\d)|(?=[A-Z]))({component})\]?"
-            if pattern is _SUFFIX
-            else rf"({component})[ _./:-]*(.+)"
+    def is_setting(series: Series) -> bool:
+        distance, words = np.abs(last - series.last).min(), words_of(series.node)
+        is_foreign = (
+            len(stems) == 1 and re.sub(r"\d+", "", series.node) not in stems and "leader" not in words
         )
-        if match := re.fullmatch(form, name):
-            break
-    else:
-        match = None if asked else pattern.fullmatch(name)
-    if match is None:
-        return None
-    one, other = (part for part in match.groups() if part)
-    return (one, other) if pattern is _SUFFIX else (other, one)
+        is_apart = distance > spread(last) * (2 if is_foreign else 50) and (has_agreed or is_foreign)
+        return bool(is_apart and distance > 1e-6 * abs(series.last)) or any(map(_SETTINGS.fullmatch, words))
 
-
-def _state_components(found: list[Series], components: list[str], asked: Sequence[str] | None) -> list[str]:
-    if asked:
-        if lacking := [name for name in asked if name not in components]:
-            raise InputError(
-                f"the log has no component {listed(lacking)}. Give --components "
-                + (f"some of {listed(components, 20)}." if any(components) else "none, or leave it out.")
-            )
-        return list(asked)
-    if len(components) == 1:
-        return components
-    ratios = {name: _contraction(found, name) for name in components}
-    agreeing = [name for name in components if ratios[name] < 0.5]
-    axes = [name for name in components if (words_of(re.sub(r"[(\[].*", "", name)) or [""])[-1] in AXES]
-    axes = [
-        name for name in sorted(axes) if keyword(name)[:-1] == keyword(axes[0])[:-1]
-    ]  # the position, not the velocity
-    named = [name for name in components if keyword(name) in VALUE_HEADINGS][:1]
-    for group in (axes, named, agreeing) if len(axes) > 1 else (named, axes, agreeing):
-        if group and (not agreeing or set(group) & set(agreeing)):
-            if group is agreeing:  # what agrees far less than the best only drifts
-                best = min(ratios[name] for name in agreeing)
-                group = [name for name in agreeing if ratios[name] <= max(best**0.5, 0.01)]
-            return group[:1] if asked == () else group
-    return components[:1]
+    dropped = {series for series in found if series.first == series.last and is_setting(series)}
+    if dropped:
+        names = [series.node for series in found if series in dropped]
+        reading.left_out |= dict.fromkeys(names, "constant")
+        reading.note(
+            f"Constant, and so not taken for nodes: {listed(names)}. --value-columns names the nodes."
+        )
+    return [series for series in found if series not in dropped]
 
 
 def _note_outliers(found: list[Series], reading: LogReading) -> None:
     """Points out a few series that end far from all others, when those agree."""
     if len(found) < 4:
         return
-    first, last = _ends(found)
+    first, last = ends_of(found)
     distances = np.abs(last - np.nanmedian(last))
     is_far = distances > 100 * np.nanmedian(distances) + 1e-3 * spread(first[np.argsort(distances)[:3]])
     if 0 < is_far.sum() <= len(found) / 3 and contraction(first[~is_far], last[~is_far]) < 0.01:
