@@ -223,9 +223,21 @@ def test_kept_weights_stay_symmetric_and_local(chords):
         near = [{j for pair in pairs if i in pair for j in pair} - {i} for i in range(8)]
         rows = [{j: 1 / (1 + max(len(near[i]), len(near[j]))) for j in near[i]} for i in range(8)]
         new = Network.from_rows(old.names, [row | {i: 1 - sum(row.values())} for i, row in enumerate(rows)])
-        kept = keep_weights(old, new)
+        kept = keep_weights(old, new, relayed=True)
         W = kept.dense()
         assert kept.edges == new.edges and (W == W.T).all() and W.diagonal().min() > 0
         assert W.sum(axis=1) == pytest.approx(1)
         assert all(kept.row(i) == old.row(i) for i in range(8) if old.senders[i] == new.senders[i])
+        assert all(W[edge] == old.dense()[edge] for edge in set(old.edges) & set(new.edges))
         old = kept
+
+
+@pytest.mark.parametrize("relayed", [True, False])
+def test_a_hub_that_keeps_growing_never_gets_a_uselessly_weak_link(relayed):
+    old, fresh = load_network("star:3"), 0
+    for n in range(4, 40):
+        new = load_network(f"star:{n}")
+        old = keep_weights(old, new, relayed)
+        fresh += any("all weights are new" in note for note in old.notes)
+        assert old.W.data.min() >= (1 / n**2 if relayed else 0.1 / n)
+    assert bool(fresh) != relayed

@@ -64,7 +64,7 @@ def describe(old: Description, numbers: Mapping[str, int], change: Change) -> De
     """Return the new network's description, with the old options. Raises InputError if values are missing."""
     places = {name: place for place, name in enumerate(change.network.names)}
     order = [places[name] for name in numbers]
-    network = keep_weights(old.network(), reordered(change.network, order))
+    network = keep_weights(old.network(), reordered(change.network, order), old.options.spec.relayed)
     everyone = isinstance(old.options.observe, str) and old.options.observe.strip().lower() == "all"
     observe = change.observe or (
         "all" if everyone else [name for name in old.observed() if name in numbers] or None

@@ -9,9 +9,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from topoveil.model.network import Network
+from topoveil.wording import shown
 
-_MIN_SPARE = 1e-6  # the least weight that a node must have left for new links and itself
-_NOTE = "Links keep their weights unless both of their ends gained or lost a link. The mean stays exact."
+_WEAKEST = 0.1  # of a link's Metropolis weight: a weaker one would slow the whole network
+_KEPT = "Links keep their weights, and new ones share what is left. The mean stays exact."
+_FRESH = "Too little weight is left for the new links of {}, so all weights are new, and more files change."
 
 
 def reordered(network: Network, order: Sequence[int]) -> Network:
@@ -21,35 +23,45 @@ def reordered(network: Network, order: Sequence[int]) -> Network:
     return replace(Network.from_rows((network.names[node] for node in order), rows), notes=network.notes)
 
 
-def keep_weights(old: Network, new: Network) -> Network:
-    """Return `new`, but with the old row of every node whose links are the same.
+def keep_weights(old: Network, new: Network, relayed: bool = False) -> Network:
+    """Return `new`, but with the old weight on every link that stays. New links take theirs from self-loops.
 
     This applies where the old weights are symmetric and the new ones follow the Metropolis rule. The result
-    is symmetric too, so the nodes still agree on the plain mean. Any other `new` is returned as it is.
+    is symmetric too, so the nodes agree on the plain mean, even while some still run on their old files.
+    Any other `new` is returned as it is, and so is one in which a new link would be too weak.
+
+    Args:
+        old: The network before the change.
+        new: The network after it. Nodes are matched by name.
+        relayed: Whether the speed is independent of the weights. New links then take less, so that a hub
+            has weight left for thousands more.
     """
     if abs(old.W - old.W.T).max() > 1e-12 or not _is_metropolis(new):
         return new
     number = {name: node for node, name in enumerate(new.names)}
-    kept: dict[int, dict[int, float]] = {}
-    for node, name in enumerate(old.names):
-        row = {number.get(old.names[j], -1): weight for j, weight in old.row(node).items()}
-        if name in number and row.keys() - {number[name]} == set(new.senders[number[name]]):
-            kept[number[name]] = row
-    touched = [node for node in range(new.n) if node not in kept]
-    rows = {i: {j: kept[j][i] for j in new.senders[i] if j in kept} for i in touched}
-    # A node shares out what is left among its other links and itself.
-    shares = {
-        i: (1 - math.fsum(rows[i].values())) / (len(new.senders[i]) - len(rows[i]) + 1) for i in touched
+    before = {
+        number[name]: {number.get(old.names[j], -1): weight for j, weight in old.row(node).items()}
+        for node, name in enumerate(old.names)
+        if name in number
     }
-    if min(shares.values(), default=1) < _MIN_SPARE:
-        return new
-    for i in touched:
+    rows, shares = [], []
+    for i, senders in enumerate(new.senders):
+        rows.append({j: before[i][j] for j in senders if j in before.get(i, ())})
+        takers = len(senders) if relayed else len(senders) - len(rows[i])
+        shares.append((1 - math.fsum(rows[i].values())) / (takers + 1))
+    for i, senders in enumerate(new.senders):
+        if before.get(i, {}).keys() - {i} == set(senders):
+            rows[i] = before[i]
+            continue
         metropolis = new.row(i)
-        rows[i] |= {j: min(metropolis[j], shares[i], shares[j]) for j in new.senders[i] if j not in kept}
+        added = {j: min(metropolis[j], shares[i], shares[j]) for j in senders if j not in rows[i]}
+        if any(weight < (1e-6 if relayed else _WEAKEST) * metropolis[j] for j, weight in added.items()):
+            return replace(new, notes=(*new.notes, _FRESH.format(shown(new.names[i]))))
+        rows[i] |= added
         rows[i][i] = 1 - math.fsum(rows[i].values())
-    result = Network.from_rows(new.names, [kept.get(i) or rows[i] for i in range(new.n)])
+    result = Network.from_rows(new.names, rows)
     differs = abs(result.W - new.W).max() > 1e-12
-    return replace(result, notes=(*new.notes, *[_NOTE] * bool(differs)))
+    return replace(result, notes=(*new.notes, *[_KEPT] * bool(differs)))
 
 
 def _is_metropolis(network: Network) -> bool:
