@@ -119,7 +119,7 @@ def _of_noise(found: Experiments) -> list[tuple[str, object, str]]:
             course(ours),
         ),
         (
-            "The proposed method keeps the topology from a watcher of all nodes",
+            "The proposed method keeps the topology from an eavesdropper on all nodes",
             found.election_er1 > _BIASED,
             f"a sparse fit to the election's 7 rounds gets W with Er1 {found.election_er1:.1g}",
         ),
