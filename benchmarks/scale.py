@@ -1,13 +1,15 @@
 """How cost grows with the network, on Mosquitto: the figures of docs/concepts/performance.md.
 
 python -m benchmarks.scale [--nodes 100 300 1000] [--repeats 3]     time and memory for each delivered state
-python -m benchmarks.scale --whole directed:1000                    one default run, from start to report
+python -m benchmarks.scale --whole geometric:1000 geometric:10000 --design relay     from start to report
 """
 
 import argparse
+import math
 from statistics import median
 
-from benchmarks.measuring import run_topoveil
+from benchmarks.measuring import ROLES, run_topoveil
+from topoveil.files.networks import load_network
 
 STATES = 300_000  # in each run, so that the trace is the same size for every n
 
@@ -38,21 +40,35 @@ def growth(cases: list[tuple[int, int]], repeats: int) -> None:
         print("|", " | ".join(map(str, [*figures, *(f"{x:.0f}" for x in rest)])), "|")
 
 
-def whole(spec: str) -> None:
-    summary, usage, _ = run_topoveil(spec, "--broker=mosquitto", "--seed=1", every=0.5)
-    print(f"{spec}: {usage.seconds:.0f} s from start to report, {usage.peak_mb:.0f} MB at the peak")
-    for key in ("setup_rounds", "rounds", "rounds_per_second", "relative_consensus_error", "headline"):
-        print(f"  {key}: {summary[key]}")
+def whole(specs: list[str], design: str) -> None:
+    """One run of each network. Each later one is compared with the first, and with edges * log(nodes)."""
+    first = None
+    for spec in specs:
+        flags = f"--design={design}", "--broker=mosquitto", "--seed=1"
+        summary, usage, _ = run_topoveil(spec, *flags, every=0.5, show=True)
+        network, cpu = load_network(spec), sum(usage.cpu.values())
+        print(f"{spec}, {len(network.edges):,} edges: {usage.seconds:.0f} s from start to report, ", end="")
+        print(f"{cpu:.0f} s of CPU, {usage.peak_mb:.0f} MB at the peak")
+        for role in filter(usage.largest_mb.get, ("launcher", *ROLES)):
+            print(f"  {role}: {usage.cpu_of(role):.1f} s of CPU, {usage.largest_mb[role]:.0f} MB a process")
+        for key in ("setup_rounds", "rounds", "rounds_per_second", "relative_consensus_error", "headline"):
+            print(f"  {key}: {summary[key]}", flush=True)
+        figures = usage.seconds, cpu, usage.peak_mb, len(network.edges) * math.log(network.n)
+        first = first or figures
+        if spec != specs[0]:
+            ratios = (later / earlier for later, earlier in zip(figures, first, strict=True))
+            print("  growth: time {:.1f}, CPU {:.1f}, memory {:.1f}; edges * log(n) {:.1f}".format(*ratios))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--nodes", type=int, nargs="+", default=[100, 300, 1000])
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--whole", metavar="NETWORK")
+    parser.add_argument("--whole", nargs="+", metavar="NETWORK")
+    parser.add_argument("--design", default="balanced", help="for --whole")
     args = parser.parse_args()
     if args.whole:
-        whole(args.whole)
+        whole(args.whole, args.design)
     else:
         growth([*((n, 3) for n in args.nodes), (args.nodes[0], 9)], args.repeats)
 
