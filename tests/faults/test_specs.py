@@ -60,3 +60,9 @@ def test_the_ready_experiments_end_as_they_say(tmp_path):
     assert len(experiments) > 5
     for _, name, status, *flags in experiments:
         assert main(["run", *flags, "--seed=1", "--runtime=sim", f"--out={tmp_path / name}"]) == int(status)
+
+
+@pytest.mark.parametrize("name", ["a,b", "a+b", "a=b", "a,round=3", "ou=lab, cn=a", " a ", "recorder"])
+def test_any_name_can_be_struck(name):
+    fault = parse_fault(f"kill:node={name},epoch=0,round=7,restart=no", ["a", "b", name])
+    assert (fault.targets, fault.round) == ((2,), 7)

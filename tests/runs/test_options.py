@@ -81,6 +81,13 @@ def test_a_bound_on_the_diameter_shortens_the_election(tmp_path):
     assert table(tmp_path / "a" / "states.csv") == table(tmp_path / "b" / "states.csv")
 
 
+def test_notes_come_before_the_run(tmp_path, capsys):
+    run(tmp_path, "ring:5", SIM, "--seed=3", "--pace=0.3")
+    before, _ = capsys.readouterr().err.split("5 nodes, 10 edges")
+    assert "note: --pace has no effect under balanced" in before
+    assert "note: This seed's design is slow" in before
+
+
 def test_an_earlier_run_is_never_overwritten(tmp_path, capsys):
     run(tmp_path, SIM)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
@@ -97,6 +104,9 @@ def test_an_earlier_run_is_never_overwritten(tmp_path, capsys):
         (["--rounds=0"], "--rounds must be"),
         (["--rounds=1000000000"], "Ask for fewer"),
         (["--epochs=1000000000"], "Ask for fewer"),
+        (["--epochs=10000000"], "over 200,000,000"),
+        (["--brokers=3"], "--broker nats"),
+        (["--on-loss=heal"], "--design relay"),
         (["--seed=-1"], "--seed must be"),
         (["--timeout=0"], "--timeout must be"),
         (["--workers=0"], "--workers must be"),

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 import signal
 import subprocess
 from pathlib import Path
@@ -10,8 +11,11 @@ from pathlib import Path
 import psutil
 import pytest
 
+from tests.faults.runs import plan_of
 from tests.runs.commands import COMMAND, epochs, start, wait_until
+from topoveil import prefork
 from topoveil_lab.cli import main
+from topoveil_lab.runtimes import local
 
 pytestmark = pytest.mark.skipif(not psutil.LINUX, reason="reads /proc")
 
@@ -65,6 +69,30 @@ def test_each_node_is_a_lean_process_and_a_killed_launcher_leaves_only_its_recor
     assert main(["report", str(tmp_path / "out")]) == 0
     assert len(epochs(tmp_path / "out" / "states.csv")[0]) > 10
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["status"] == "failed"
+
+
+def test_a_run_ends_well_where_terminate_kills_and_a_folder_in_use_cannot_go(monkeypatch):
+    """As on Windows. The eavesdropper misses the last states, so it must be told to stop listening."""
+    for kind in subprocess.Popen, prefork._Adopted:
+        monkeypatch.setattr(kind, "terminate", kind.kill)
+    remove, users = shutil.rmtree, {}
+
+    def note_users(folder, *arguments, **options):
+        users[folder] = [child.name() for child in psutil.Process().children() if uses(child, folder)]
+        remove(folder, *arguments, **options)
+
+    monkeypatch.setattr(shutil, "rmtree", note_users)
+    fault = "partition:nodes=eavesdropper,round=20,seconds=inf"
+    outcome = local.execute(plan_of(fault, design="none", runtime="local", workers=1))
+    assert outcome.error is None and 0 < outcome.overheard.findings["heard"] < 2 * 41
+    assert any("broker" in folder for folder in users) and not any(users.values())
+
+
+def uses(process, folder):
+    with contextlib.suppress(psutil.Error):
+        paths = [process.cwd(), *(file.path for file in process.open_files())]
+        return any(Path(path).is_relative_to(folder) for path in paths)
+    return False
 
 
 def test_json_is_all_that_is_printed_and_the_folder_is_new(tmp_path):

@@ -1,8 +1,11 @@
 """`topoveil run`: run a network, attack it, score it, and write a run folder."""
 
 import argparse
+import gc
 import json
+import sys
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -96,8 +99,21 @@ def execute(args: argparse.Namespace) -> int:
                 warmed_up("topoveil_eavesdropper", "topoveil_eavesdropper.findings", "scipy.optimize")
             )
             stack.enter_context(warmed_up("topoveil_node"))
+        _load_numerical_code()
         _run(args, options, view)
     return 0
+
+
+def _load_numerical_code() -> None:
+    """Import it out of the garbage collector's sight, which would walk it again and again, and at exit."""
+    if "numpy" in sys.modules or not gc.isenabled():  # the command was called from another program
+        return
+    gc.disable()
+    try:
+        import_module("topoveil_lab.report.write_results")
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def _run(args: argparse.Namespace, options: Options, view: "LiveView | None") -> None:

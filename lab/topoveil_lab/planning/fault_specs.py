@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from topoveil.errors import InputError
 from topoveil.protocol.message_faults import MessageFaults
@@ -37,6 +38,7 @@ _ROLES = {
     "partition": (COORDINATOR, EAVESDROPPER, RECORDER),
 }
 _SECONDS = {"kill": 0.0, "pause": 2.0, "partition": 2.0, "restart-broker": 0.0, "kill-broker": math.inf}
+_SEPARATOR = re.compile(r",(?=\s*[A-Za-z]+\s*=)")
 _JOURNAL_KEPT = {"kept": 1.0, "half": 0.5, "lost": 0.0}
 
 
@@ -87,7 +89,7 @@ def parse_fault(spec: str, names: Sequence[str]) -> Fault:
         raise InputError(
             f"--fault {spec!r}: there is no such kind. Write one of {'  '.join(_EXAMPLES.values())}"
         )
-    fields = _Fields(spec, kind, rest)
+    fields = _Fields(spec, kind, _split(rest, names))
     if kind == "delay":
         return MessageFault(
             spec, kind, delay=fields.number("ms") / 1000, jitter=fields.number("jitter", 0) / 1000
@@ -134,13 +136,23 @@ def message_faults_of(faults: Sequence[Fault], seed: int) -> MessageFaults | Non
     return MessageFaults(seed, drop.rate, duplicate.rate, delay.delay, delay.jitter) if found else None
 
 
-class _Fields:
-    """The KEY=VALUE pairs of a spec. A comma ends a value only before a key, so a name may hold commas."""
+def _split(text: str, names: Sequence[str]) -> list[str]:
+    """Cut at each comma that stands before a key, unless it is part of a node's name."""
+    awkward = sorted((name for name in names if _SEPARATOR.search(name)), key=len, reverse=True)
+    masked = text
+    for name in awkward:
+        masked = masked.replace(name, "_" * len(name))
+    cuts = [-1, *(match.start() for match in _SEPARATOR.finditer(masked)), len(text)]
+    return [text[start + 1 : end] for start, end in pairwise(cuts)] if text.strip() else []
 
-    def __init__(self, spec: str, kind: str, text: str) -> None:
+
+class _Fields:
+    """The KEY=VALUE pairs of a spec."""
+
+    def __init__(self, spec: str, kind: str, fields: Sequence[str]) -> None:
         self._spec, self._kind = spec, kind
         self.given: dict[str, str] = {}
-        for field in re.split(r",\s*(?=[A-Za-z]+\s*=)", text) if text.strip() else []:
+        for field in fields:
             key, _, value = field.partition("=")
             key = key.strip().lower()
             if key not in _KEYS[kind] or key in self.given:
