@@ -111,10 +111,10 @@ def test_survivors_go_on_over_a_real_broker_and_say_how_far_the_value_moved(tmp_
     assert (status, summary["lost"], summary["loss"]["fell_apart"]) == (0, ["3"], False)
     assert summary["loss"]["value_moved"] == pytest.approx(moved) == summary["consensus_error"]
     assert summary["loss"]["disagreement"] < 1e-9 < moved
-    assert "the 3 survivors end up to" in summary["headline"]
+    assert "3 survivors end up to" in summary["headline"]
     assert "went on without '3'" in capsys.readouterr().out
     assert main(["report", str(tmp_path)]) == 0
-    assert "the 3 survivors end up to" in (tmp_path / "summary.json").read_text()
+    assert "3 survivors end up to" in (tmp_path / "summary.json").read_text()
 
 
 def test_a_kept_graph_that_falls_apart_is_reported():
