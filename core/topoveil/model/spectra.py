@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import eigvalsh_tridiagonal
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import spsolve
 
@@ -84,14 +85,38 @@ def _solve(P: sparse.csr_array) -> Array:
 def convergence_rate(W: Matrix) -> float:
     """Return the second largest modulus of an eigenvalue: the factor by which a round cuts disagreement."""
     matrix = sparse.csr_array(W)
-    if matrix.shape[0] > DENSE_NODES:
+    n = matrix.shape[0]
+    if n > _ELIMINATION_NODES and (pi := _by_detailed_balance(matrix)) is not None:
+        similar = sparse.csr_array((matrix * matrix.T).sqrt())  # symmetric, with the same eigenvalues
+        if n > DENSE_NODES:
+            return _lanczos_rate(similar, pi)
+        eigenvalues = np.linalg.eigvalsh(similar.toarray())
+    elif n > DENSE_NODES:
         return _measured_rate(matrix)
-    if matrix.shape[0] > _ELIMINATION_NODES and _by_detailed_balance(matrix) is not None:
-        eigenvalues = np.linalg.eigvalsh((matrix * matrix.T).sqrt().toarray())  # a similar, symmetric matrix
     else:
         eigenvalues = np.linalg.eigvals(matrix.toarray())
     moduli = np.sort(np.abs(eigenvalues))
     return min(float(moduli[-2]), 1.0) if len(moduli) > 1 else 0.0
+
+
+def _lanczos_rate(S: sparse.csr_array, pi: Array, steps: int = 4000) -> float:
+    """Lanczos iteration resolves a gap of about ``1 / steps**2``, and plain iteration only 1 / steps."""
+    top = np.sqrt(pi / pi.sum())  # the eigenvector of the eigenvalue 1
+    x, last = np.random.default_rng(0).normal(size=len(pi)), np.zeros(len(pi))
+    diagonal: list[float] = []
+    sizes: list[float] = []
+    for _ in range(steps):
+        x -= (top @ x) * top
+        if (size := float(np.linalg.norm(x))) < 1e-12:
+            break
+        x /= size
+        moved = S @ x
+        diagonal.append(float(x @ moved))
+        sizes.append(size)
+        x, last = moved - diagonal[-1] * x - size * last, x
+    ends = (0, len(diagonal) - 1)
+    extremes = [eigvalsh_tridiagonal(diagonal, sizes[1:], "i", (end, end))[0] for end in ends]
+    return min(float(np.abs(extremes).max()), 1.0)
 
 
 def _measured_rate(W: sparse.csr_array, rounds: int = 4000) -> float:

@@ -11,7 +11,7 @@ from topoveil.errors import TopoveilError
 from topoveil.model.connectivity import diameter
 from topoveil.model.network import Array, Network
 from topoveil_coordinator.designs import design
-from topoveil_eavesdropper.attacks.informed import Simulator, informed_attack
+from topoveil_eavesdropper.attacks.informed import Simulator, informed_attack, search_covers
 from topoveil_lab.audit.links import LinkResult, Links
 from topoveil_node.designs.checked import program_of
 from topoveil_node.designs.dry_run import dry_run
@@ -46,6 +46,16 @@ def informed_ranking(
     # The built-in central designs run optimisers, which would take longer than all the rest of the audit.
     simulate = _simulator(spec, budget) if spec and not (spec.central and spec.builtin) else None
     return informed_attack(effective.W, pi, links.two_way, links.count, simulate)
+
+
+def pi_may_give_more(links: Links, pi: Array) -> bool:
+    """Return whether pi determines edges of this network that the informed attack cannot afford to find."""
+    network = links.network
+    if links.two_way or np.ptp(pi) < 1e-7 * pi.max():
+        return False
+    sizes = np.diff(network.W.indptr)
+    equal_weights = np.allclose(network.W.data, np.repeat(1 / sizes, sizes), rtol=1e-12, atol=0)
+    return equal_weights and not search_covers(network.n, max(map(len, network.listeners)))
 
 
 def _simulator(spec: DesignSpec, budget: float) -> Simulator:

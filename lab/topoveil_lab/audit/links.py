@@ -31,6 +31,7 @@ class LinkResult:
         found: The true links among those claims. Where the last claims tie, the mean over all choices.
         guess: The same for a blind guess.
         auc: The chance that a link ranks above a pair that is none; None for a complete graph.
+        luck: The chance that a blind guess gets at least as many links.
     """
 
     attack: str
@@ -38,6 +39,7 @@ class LinkResult:
     found: float
     guess: float
     auc: float | None
+    luck: float
     _truth: "Links" = field(repr=False)
     _sure: _Codes = field(repr=False)
     _tied: _Codes | None = field(repr=False)  # None: all other pairs
@@ -48,14 +50,6 @@ class LinkResult:
         if self.found >= self.links:
             return 1.0
         return max((self.found - self.guess) / (self.links - self.guess), 0.0)
-
-    @property
-    def luck(self) -> float:
-        """The chance that a blind guess gets at least as many links: a hypergeometric tail."""
-        links, pairs = self.links, self._truth.pairs
-        hits = np.arange(max(math.floor(self.found), 2 * links - pairs), links + 1)
-        ways = _log_choose(links, hits) + _log_choose(pairs - links, links - hits)
-        return float(np.exp(ways - _log_choose(pairs, np.array(links))).sum())
 
     @cached_property
     def claims(self) -> Edges:
@@ -71,21 +65,33 @@ class LinkResult:
 
     def summary(self) -> dict[str, Any]:
         """Return the scores, for JSON."""
-        scores = {"found": self.found, "guess": self.guess, "auc": self.auc, "leak": self.leak}
+        scores = {
+            "found": self.found,
+            "guess": self.guess,
+            "auc": self.auc,
+            "leak": self.leak,
+            "luck": self.luck,
+        }
         return {"attack": self.attack, "links": self.links, **scores}
 
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """The true links of a network, against which rankings are scored."""
+    """The true links of a network, against which rankings are scored.
+
+    Attributes:
+        network: The network, or the part of it that an eavesdropper observes.
+        directed: Whether to count edges even if all run both ways, as in a part of a directed network.
+    """
 
     network: Network
+    directed: bool = False
 
     @cached_property
     def two_way(self) -> bool:
-        """Whether every edge has its reverse."""
+        """Whether a link is an unordered pair."""
         present = self.network.W != 0
-        return not (present != present.T).nnz
+        return not self.directed and not (present != present.T).nnz
 
     @cached_property
     def _codes(self) -> _Codes:
@@ -134,6 +140,7 @@ class Links:
             int(found) if found.is_integer() else found,
             round(self.guess, 9),
             area,
+            _luck(found, count, self.pairs),
             self,
             codes[sure],
             None if tied is None else codes[tied],
@@ -154,6 +161,13 @@ def _ranking_auc(true: Array, false: Array, all_true: int, all_false: int) -> fl
     false, unlisted = np.sort(false), all_false - len(false)
     beaten = (np.searchsorted(false, true, "left") + np.searchsorted(false, true, "right")) / 2
     return float(((beaten + unlisted).sum() + (all_true - len(true)) * unlisted / 2) / all_true / all_false)
+
+
+def _luck(found: float, links: int, pairs: int) -> float:
+    """The upper tail of the hypergeometric distribution."""
+    hits = np.arange(max(math.floor(found), 2 * links - pairs), links + 1)
+    ways = _log_choose(links, hits) + _log_choose(pairs - links, links - hits)
+    return min(float(np.exp(ways - _log_choose(pairs, np.array(links))).sum()), 1.0)
 
 
 def _log_choose(n: int, k: NDArray[np.intp]) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from topoveil.model.network import Array
+from topoveil.model.network import Array, Network
 from topoveil.model.trace import Trace
 from topoveil_eavesdropper.analysis import AttackResults
 from topoveil_eavesdropper.attacks.partial import partial
@@ -15,6 +15,7 @@ from topoveil_eavesdropper.attacks.release_timing import release_timing
 from topoveil_eavesdropper.attacks.timing import MAX_NODES, MIN_UPDATES, timing
 from topoveil_eavesdropper.estimation.estimate import Estimate, Mask, off_diagonal
 from topoveil_eavesdropper.log import Log
+from topoveil_lab.audit.links import LinkResult, Links
 from topoveil_lab.audit.record import Record
 from topoveil_lab.audit.scores import auc, precision_recall
 from topoveil_lab.audit.simulation import baseline_arrivals, designed_trace, network_places, unprotected_trace
@@ -33,6 +34,7 @@ class PairResult:
         precision: The share of its claims that are edges.
         recall: The share of the edges that it claims.
         estimate: Its scores and claims, over the observed nodes.
+        links: The links that it gets among those nodes, if it names as many pairs as there are.
         hidden_edges_found: The edges that it claims though they have no weight in W + K.
         kept: The same scores against the edges of W + K, if any joins two observed nodes.
         baseline: The same attack on the unprotected network.
@@ -43,6 +45,7 @@ class PairResult:
     precision: float | None
     recall: float | None
     estimate: Estimate
+    links: LinkResult | None = None
     hidden_edges_found: int = 0
     kept: "PairResult | None" = None
     baseline: "PairResult | None" = None
@@ -52,6 +55,7 @@ class PairResult:
         return {
             "attack": self.attack,
             **self._scores(),
+            "found": self.links and self.links.found,
             "hidden_edges_found": self.hidden_edges_found,
             "kept": self.kept and self.kept._scores(),
             "baseline": self.baseline and self.baseline._scores(),
@@ -81,10 +85,16 @@ class Observed:
         return network_places(self.record.network, self.record.observed.names)
 
     @cached_property
+    def links(self) -> Links:
+        """The links among the observed nodes."""
+        network = self.record.network
+        block = Network(self.record.observed.names, csr_array(network.W[self.nodes][:, self.nodes]))
+        return Links(block, directed=not Links(network).two_way)
+
+    @property
     def edges(self) -> int:
         """How many of W's edges join two observed nodes."""
-        block = self.record.network.W[self.nodes][:, self.nodes]
-        return int(block.nnz - np.count_nonzero(block.diagonal()))
+        return self.links.count * (1 + self.links.two_way)
 
     @cached_property
     def states(self) -> PairResult | None:
@@ -166,7 +176,7 @@ class Observed:
 
     def _summary(self, result: PairResult | None) -> dict[str, Any]:
         scores = result.summary() if result else dict.fromkeys(("attack", "auc", "precision", "recall"))
-        return {"nodes": len(self.nodes), "edges": self.edges, **scores}
+        return {"nodes": len(self.nodes), "edges": self.edges, "links": self.links.count, **scores}
 
     @property
     def _lacks_epochs(self) -> bool:
@@ -186,7 +196,7 @@ class Observed:
         if not heard or not heard.epochs:
             return "no arrival times were recorded"
         if not 2 <= len(self.nodes) <= MAX_NODES:
-            return f"it is run on 2 to {MAX_NODES} observed nodes"
+            return f"it is run on 2 to {MAX_NODES:,} observed nodes"
         if _in_lock_step(heard):
             return "the times are those of a simulation without jitter, which hides what real times show"
         return f"it needs {MIN_UPDATES} rounds"
@@ -204,13 +214,20 @@ class Observed:
         true, kept = self._truths
         return replace(
             _against(estimate, true),
+            links=self.links.score(estimate.attack, claims_first(estimate)),
             hidden_edges_found=int((estimate.edges & true & ~kept).sum()),
             kept=_against(estimate, kept) if kept.any() else None,
-            baseline=_against(baseline, true) if baseline else None,
+            baseline=self._scored(baseline, None),
         )
 
 
-def ranking_of(estimate: Estimate) -> Array:
+def claims_first(estimate: Estimate) -> Array:
+    """Return scores for the pairs, in which the claimed edges rank above all others."""
+    scores = np.maximum(_ranking_of(estimate), 0)
+    return np.asarray(scores + estimate.edges * scores.max(initial=0))
+
+
+def _ranking_of(estimate: Estimate) -> Array:
     """Return an estimate's weights as scores, in which those that differ by arithmetic error alone tie."""
     return np.where(estimate.edges, np.maximum(estimate.W.round(11), 1e-12), estimate.W.round(11))
 
@@ -218,7 +235,7 @@ def ranking_of(estimate: Estimate) -> Array:
 def _against(estimate: Estimate, edges: Mask) -> PairResult:
     truth = edges.astype(np.float64)
     precision, recall = precision_recall(estimate.edges, truth)
-    area = auc(ranking_of(estimate), truth)
+    area = auc(_ranking_of(estimate), truth)
     return PairResult(estimate.attack, area, precision, recall if edges.any() else None, estimate)
 
 

@@ -2,16 +2,19 @@
 
 import textwrap
 
+import numpy as np
+
 from topoveil.wording import counted
 from topoveil_lab.audit.advice import control_traffic
 from topoveil_lab.audit.costs import EXACT
 from topoveil_lab.audit.links import LinkResult
-from topoveil_lab.audit.observed import PATIENT_EPOCHS, PairResult
+from topoveil_lab.audit.observed import PATIENT_EPOCHS, Observed, PairResult
 from topoveil_lab.audit.scores import Scores
 from topoveil_lab.audit.verdict import Audit
 
 WIDTH = 98
 _LABEL = 38
+_COLUMNS = f"{'links found':>18}{'AUC':>7}"
 SCORE_HEADER = f"{'':{_LABEL}}{'edges found':>12}{'claims right':>14}{'Er1':>10}{'Er2':>10}{'AUC':>7}"
 
 
@@ -23,8 +26,8 @@ def headline(audit: Audit) -> str:
 def result_table(audit: Audit) -> str:
     """Return the text that ends a run: the attacks, some facts, the headline, and any advice."""
     facts = [line for label, fact in fact_rows(audit) for line in _wrapped(f"{label:17}", fact, 17)]
-    closing = _wrapped(f"{audit.verdict}: ", audit.headline, 0) + _wrapped("", audit.advice or "", 0)
-    parts = (_link_rows(audit), _pair_rows(audit), facts, closing)
+    closing = _wrapped(f"{_verdict(audit)}: ", audit.headline, 0)
+    parts = (_link_rows(audit), _pair_rows(audit), facts, closing, _wrapped("", audit.advice or "", 0))
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 
@@ -37,22 +40,26 @@ def score_row(label: str, scores: Scores) -> str:
 
 def fact_rows(audit: Audit) -> list[tuple[str, str]]:
     """Return what the tables do not show, as pairs of a label and a sentence."""
-    costs = audit.costs
-    speed = "none to give: W or W + K never converges"
-    if costs.slowdown is not None:
-        speed = f"{costs.slowdown:.3g} times the rounds"
+    # The table of the observed nodes shows what few epochs give, so that needs no note.
+    few_epochs = (partial := audit.findings.estimate("partial")) and partial.note
     facts = [
         ("edges", _edges(audit)),
         ("weights", _weights(audit)),
         ("modes", _modes(audit)),
+        ("consensus error", _error(audit)),
+        ("slowdown", "none to give: W or W + K never converges" if audit.costs.slowdown is None else ""),
+        ("assumption", audit.assumption or ""),
         ("pi", _pi(audit)),
         ("control traffic", _control_traffic(audit)),
-        ("consensus error", _error(audit)),
-        ("slowdown", f"{speed}, after {costs.setup_rounds} set-up rounds"),
-        ("assumption", audit.assumption or ""),
-        *(("skipped", note) for note in audit.skipped),
+        ("not counted", _uncounted(audit)),
+        *(("skipped", note) for note in audit.skipped if note != few_epochs),
     ]
     return [(label, fact) for label, fact in facts if fact]
+
+
+def _verdict(audit: Audit) -> str:
+    guessing = audit.verdict == "partly-hidden" and round(audit.links_found) <= round(audit.links_guess)
+    return "no better than a guess" if guessing else audit.verdict
 
 
 def _shown(value: float | None, form: str) -> str:
@@ -61,86 +68,106 @@ def _shown(value: float | None, form: str) -> str:
 
 def _link_rows(audit: Audit) -> list[str]:
     def row(label: str, found: float, auc: float | None, leak: float) -> str:
-        count = f"{found:,.0f} of {audit.links_total:,}"
-        return f"  {label[:44]:44}{count:>18}{_shown(auc, '.2f'):>7}{leak:>7.2f}"
+        return f"  {label[:42]:42}{_cells(found, audit.links_total, auc)}{leak:>7.2f}"
 
     shown: dict[str, LinkResult] = {}
     if strongest := audit.strongest():
         states = next(result for result in audit.link_results[1:] if result.attack == strongest.attack)
-        shown["worst case: all nodes, many epochs"] = states
-    shown["informed: it also knows the design"] = audit.informed
-    if audit.best not in shown.values():
+        shown["all nodes' states, of many epochs"] = states
+    shown[f"{'pi' if audit.record.pace else 'W + K'} and knowledge of the design"] = audit.informed
+    if all(audit.best.found > result.found for result in shown.values()):
         shown[f"best: {audit.best_attack}"] = audit.best
+    title = f"attacks that name {counted(audit.links_total, 'pair')}, from"
     return [
-        f"{'attacks on the whole network':46}{'links found':>18}{'AUC':>7}{'leak':>7}",
+        f"{title:44}{_COLUMNS}{'leak':>7}",
         *(row(label, result.found, result.auc, result.leak) for label, result in shown.items()),
-        row("a guess with no data", audit.links_guess, 0.5, 0),
+        row("nothing: a blind guess", audit.links_guess, 0.5, 0),
     ]
 
 
 def _pair_rows(audit: Audit) -> list[str]:
     def cells(result: PairResult | None) -> str:
-        found, right, auc = (result.recall, result.precision, result.auc) if result else (None, None, None)
-        return f"{_shown(found, '.0%'):>8}{_shown(right, '.0%'):>7}{_shown(auc, '.2f'):>7}"
+        return _cells(result.links.found, total, result.links.auc) if result and result.links else ""
 
-    observed = audit.observed
+    observed, total = audit.observed, audit.observed.links.count
     rows = {
-        f"states, of {counted(len(audit.record.observed.epochs), 'epoch')}": observed.states,
-        "its own estimate, made live": observed.live,
-        f"states, had it heard {PATIENT_EPOCHS} epochs": observed.patient,
+        f"their states, of {counted(len(audit.record.observed.epochs), 'epoch')}": observed.states,
+        "its own estimate, made live": observed.live if _adds_something(observed) else None,
+        f"their states, had it heard {PATIENT_EPOCHS} epochs": observed.patient,
         "arrival times alone": observed.timing,
-        "arrival times of the election": observed.election_timing,
-        "first arrivals of each epoch": observed.release_timing,
+        "arrival times during the election": observed.election_timing,
+        "the first arrivals of each epoch": observed.release_timing,
     }
-    lines = [f"  {label:40}{cells(each)}    {cells(each.baseline)}" for label, each in rows.items() if each]
-    who = f"eavesdropper on {len(observed.nodes):,} of {audit.record.network.n:,} nodes"
-    what, columns = f"({counted(observed.edges, 'edge')} among them)", f"{'found':>8}{'right':>7}{'AUC':>7}"
-    header = [f"{who:42}{'this run':>22}{'with no protection':>26}", f"{what:42}{columns}    {columns}"]
-    return header + lines if lines and observed.edges else []
+    lines = [f"  {label:42}{cells(each)}{cells(each.baseline)}" for label, each in rows.items() if each]
+    if not lines or total in (0, observed.links.pairs):  # no ranking is then better than another
+        return []
+    who = f"among the {len(observed.nodes):,} observed nodes, from"
+    return [
+        f"{who:44}{_COLUMNS}{'if unprotected':>18}{'AUC':>7}",
+        *lines,
+        f"  {'nothing: a blind guess':42}{_cells(observed.links.guess, total, 0.5)}",
+    ]
+
+
+def _cells(found: float, total: int, auc: float | None) -> str:
+    return f"{f'{found:,.0f} of {total:,}':>18}{_shown(auc, '.2f'):>7}"
+
+
+def _adds_something(observed: Observed) -> bool:
+    """Whether the live estimate claims edges, and others than the same attack claims afterwards."""
+    live, states = (each and each.estimate.edges for each in (observed.live, observed.states))
+    return live is not None and bool(live.any()) and (states is None or bool((live != states).any()))
 
 
 def _edges(audit: Audit) -> str:
-    edges, recovered = len(audit.record.network.edges), len(audit.recovered)
-    share = f"all {edges:,}" if recovered == edges else f"{recovered:,} of the {edges:,}"
-    return f"{len(audit.hidden):,} carry no weight; from the states, the worst case recovers {share} edges"
+    edges, shown = len(audit.record.network.edges), len(audit.hidden & audit.recovered)
+    if not audit.hidden:
+        return f"all {edges:,} directed edges carry states"
+    unused = f"{len(audit.hidden):,} of the {edges:,} directed edges have no weight in W + K"
+    if audit.record.pace is not None:
+        unused = f"none of the {edges:,} directed edges carries a state"
+    return f"{unused}, but the states give away {shown:,} of them" if shown else unused
 
 
 def _weights(audit: Audit) -> str:
     if not (worst := audit.strongest()):
         return ""
     errors = (_shown(scores.er1, ".2g") for scores in (worst.scores, worst.control, audit.guess))
-    return "the worst case's relative error, Er1, is {} ({} unprotected, {} for a guess)".format(*errors)
+    return "relative error {} from all nodes' states ({} if unprotected, {} by a guess)".format(*errors)
 
 
 def _modes(audit: Audit) -> str:
-    n, rank, plain = (
-        audit.record.network.n,
-        audit.findings.subspace.rank,
-        audit.control_findings.subspace.rank,
-    )
-    modes = f"the eavesdropper sees rank {rank} of {n} ({plain} unprotected)"
     if audit.eigenvalues_exposed is None:
-        return modes
-    found = audit.results[0].scores.eigenvalues_recovered
-    return f"{modes}, and {found} of W's {n} eigenvalues (worst case {audit.eigenvalues_exposed})"
+        return ""
+    n, found = audit.record.network.n, audit.results[0].scores.eigenvalues_recovered
+    modes = f"all nodes' states show {audit.eigenvalues_exposed:,} of W's {n:,} eigenvalues"
+    return f"{modes}, and the observed ones {found:,} (rank {audit.findings.subspace.rank:,})"
 
 
 def _pi(audit: Audit) -> str:
     """Only under a relayed design is pi all that the informed attack has."""
     if audit.record.pace is None:
         return ""
-    shows = "each node's value, its share in the result (pi) and a bound on the tree's depth still show"
-    if audit.informed.auc in (0.5, None):
-        return f"{shows}; here pi tells nothing of the links"
-    return f"{shows}; from pi alone the informed attack gets {audit.informed.found:,.0f} links"
+    if np.ptp(audit.record.pi) < 1e-7 * audit.record.pi.max():
+        return "all nodes have the same share of the result, which tells nothing of the links"
+    return f"the nodes' shares of the result differ, which gives a leak of {audit.informed.leak:.2f}"
+
+
+def _uncounted(audit: Audit) -> str:
+    if not (lucky := audit.uncounted) or round(lucky.found) == round(audit.links_found):
+        return ""
+    return (
+        f"the luckiest of {len(audit.link_results)} attacks ({lucky.attack}) gets {lucky.found:,.0f} links, "
+        f"which chance explains (p = {lucky.luck:.2g})"
+    )
 
 
 def _control_traffic(audit: Audit) -> str:
     if not (seen := control_traffic(audit.record)):
         return ""
     return (
-        f"not counted in the leak: whoever sees who sends private messages to whom gets the "
-        f"{seen['tree_links']:,} links of the tree from any epoch, and all {seen['links']:,} from set-up"
+        f"outside the leak: who sends control messages to whom would show all {seen['links']:,} links during "
+        f"set-up, and the {seen['tree_links']:,} of the tree in any epoch"
     )
 
 

@@ -12,5 +12,6 @@ Of the true network it is told only the number of links, and whether they run bo
 
 from topoveil_eavesdropper.attacks.informed.examples import Simulator
 from topoveil_eavesdropper.attacks.informed.ranking import informed_attack, size_limits
+from topoveil_eavesdropper.attacks.informed.stationary import search_covers
 
-__all__ = ["Simulator", "informed_attack", "size_limits"]
+__all__ = ["Simulator", "informed_attack", "search_covers", "size_limits"]

@@ -45,19 +45,11 @@ def informed_attack(
     return csr_array((scores.data, pairs), shape=(n, n))
 
 
-def size_limits(n: int, two_way: bool, has_edges: bool) -> list[str]:
-    """Return what the attack leaves out on a network of this size, a sentence each."""
-    notes = []
+def size_limits(n: int, has_edges: bool) -> list[str]:
+    """Return what the link predictor leaves out on a network of this size, a sentence each."""
     if has_edges and n > WHOLE_NODES:
-        notes.append(
-            f"above {WHOLE_NODES} nodes the informed attack ranks only pairs that lie near each other"
-        )
-    if not two_way and n > stationary.MAX_NODES:
-        notes.append(
-            f"above {stationary.MAX_NODES} nodes pi is not searched for the edges that it gives away under "
-            "equal weights"
-        )
-    return notes
+        return [f"above {WHOLE_NODES} nodes the informed attack ranks only pairs that lie near each other"]
+    return []
 
 
 def _rank(

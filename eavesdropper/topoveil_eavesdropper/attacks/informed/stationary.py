@@ -30,6 +30,15 @@ def degrees(pi: Array, links: int) -> NDArray[np.intp] | None:
     return whole if np.abs(scaled - whole).max() < 1e-5 and 1 <= whole.min() < whole.max() else None
 
 
+def search_covers(n: int, most_listeners: int) -> bool:
+    """Return whether the search can afford to try all sets of this many listeners, among n nodes."""
+    return (
+        n <= MAX_NODES
+        and most_listeners <= _MAX_SIZE
+        and math.comb(n, -(-most_listeners // 2)) <= _MAX_SUBSETS
+    )
+
+
 def listeners(pi: Array, kept: csr_array, edges: int) -> dict[int, set[int]]:
     """Return all listeners of each node for which pi settles them. `kept` holds the edges that are known."""
     n = len(pi)
