@@ -88,6 +88,22 @@ def test_a_sensor_outruns_a_dead_recorder_in_bounded_memory_and_serves_it_again(
     assert answer.first == gone.states and answer.values and len(Codec("run").encode(answer)) < MAX_BYTES
 
 
+def test_a_node_lets_messages_wait_only_while_rounds_flow():
+    node = sensor()
+    node.connected(0.0)
+    node.receive(1, Nack(0, 0, 0.0, False), 0.0)
+    assert node.missing_states() == 0
+    node.offer(1.0, 0.0)
+    assert node.missing_states() == 1
+    node.tick(node.deadline)
+    node.tick(node.deadline)
+    assert node.missing_states() == 0, "it has had to ask, so it must hear every answer"
+    node.receive(1, State(0, 0, 2.0), 1.0)
+    assert node.missing_states() == 1
+    node.receive(1, Nack(0, 0, 0.0, False, trip=0.01), 1.0)
+    assert node.missing_states() == 0, "a neighbour that meets losses needs quick repairs"
+
+
 def test_a_restarted_sensor_never_gives_a_second_reading_for_an_epoch_that_its_journal_lacks():
     node = sensor()
     node.offer(5.0, 1.0)

@@ -29,6 +29,8 @@ def test_wrong_ports_tls_and_access_lists_are_named(site, tmp_path, mosquitto):
         for name, (_, words) in cases.items():
             nodes[name].says(words)
             assert not nodes[name].health.exists()
+        nodes[1].says("waits for the broker")
+        assert "access list" not in nodes[1].log
         lenient.says("waits for")
         assert lenient.health.exists()
     finally:

@@ -36,6 +36,7 @@ def test_wait_rides_out_the_broker_and_a_device_and_shows_the_age_of_the_reading
     until(lambda: nodes[4].health.exists() and not nodes[2].health.exists())
     site.broker.kill()
     nodes[4].says("the connection is refused")
+    nodes[4].says("waits for the broker, and through it for node '3'")
     assert not nodes[4].health.exists()
     for name in (2, 3, 4):  # so that only their journals know how old their readings are
         nodes[name].kill()

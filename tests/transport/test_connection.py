@@ -3,10 +3,12 @@
 import asyncio
 import contextlib
 import socket
+import sys
 
 import pytest
 
 from topoveil.topics import Topics
+from topoveil.transport import packets
 from topoveil.transport.config import Login
 from topoveil.transport.connection import Connection
 from topoveil_broker.access import Access
@@ -85,3 +87,30 @@ async def test_a_silent_server_is_pinged_and_given_up_and_the_client_id_can_be_s
         connection.on_change = lambda: troubles.append(connection.trouble)
         await until(lambda: "it has stopped answering" in troubles and len(received) >= 3)
     assert received[0].count(b"test-node-0-") == 1 and b"\xc0\x00" in received[2]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems wake a process for every message")
+@pytest.mark.usefixtures("mosquitto")
+async def test_messages_can_wait_unread_until_enough_have_come():
+    size = len(packets.publish(TOPICS.state(1), b"a"))
+    with start_broker("mosquitto", ACCESS) as broker:
+        async with kept(0, [broker.port]) as (reader, heard), kept(1, [broker.port]) as (writer, answers):
+
+            async def send(payload):
+                """The broker has passed it on by the time that a later message has made the way back."""
+                writer.publish(TOPICS.state(1), payload)
+                for _ in range(2):
+                    answers.clear()
+                    reader.publish(TOPICS.state(0), b"answer")
+                    await until(lambda: answers)
+
+            await until(lambda: not reader.trouble and not writer.trouble)
+            reader.wake_after(2 * size)
+            await send(b"a")
+            assert not heard
+            await send(b"b")
+            await until(lambda: heard == [b"a", b"b"])
+            await send(b"c")
+            assert len(heard) == 2
+            reader.wake_after(0)
+            await until(lambda: len(heard) == 3)

@@ -166,8 +166,11 @@ class ReliableEndpoint(Machine):
         step = message.epoch * self._stride + message.round
         if message.round >= self._stride or (self._width and width(message.value) != self._width):
             self.tally["bad"] += 1
+        elif step == inbox.next and step not in inbox.items:  # the usual case, kept short
+            inbox.items[step] = message.value
+            self.advance(link, now)
         elif inbox.put(step, message.value):
-            self._after_item(link, step == inbox.next, inbox.ready(), len(inbox.items), now)
+            self._ask_about_gap(link, inbox, now)
         elif not inbox.fits(step):
             self.tally["bad"] += 1
 
@@ -176,12 +179,14 @@ class ReliableEndpoint(Machine):
         if not _fits(inbox, message):
             self.tally["bad"] += 1
         elif inbox.put(message.sequence, message):
-            self._after_item(link, message.sequence == inbox.next, inbox.ready(), len(inbox.items), now)
+            if message.sequence == inbox.next:
+                self.advance(link, now)
+            else:
+                self._ask_about_gap(link, inbox, now)
 
-    def _after_item(self, link: Link, awaited: bool, ready: bool, held: int, now: float) -> None:
-        if awaited:
-            self.advance(link, now)
-        elif not ready and held % 8 == 1:  # a later item shows that one was lost
+    def _ask_about_gap(self, link: Link, inbox: Inbox[Value] | Inbox[Control], now: float) -> None:
+        """An early item has come. If the one that is due has not, it was lost."""
+        if inbox.next not in inbox.items and len(inbox.items) % 8 == 1:
             self.ask(link, now)
 
     def _on_receipt(self, link: Link, receipt: Ack, now: float) -> None:

@@ -50,6 +50,10 @@ class Machine(ABC):
     def tick(self, now: float) -> None:
         """The `deadline` has passed."""
 
+    def missing_states(self) -> int:
+        """Return how many more states it needs. Until they or `deadline` come, other messages may wait too."""
+        return 0
+
     def end(self, error: TopoveilError | None = None) -> None:
         """Stop for good, with the error that the driver should raise, if any. Only the first call counts."""
         if not self.done:

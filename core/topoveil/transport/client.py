@@ -8,7 +8,10 @@ Retained messages are ignored: parties publish none, and an old reading must not
 """
 
 import asyncio
+import contextlib
+import socket
 import ssl
+import sys
 import threading
 from collections.abc import Callable
 from typing import cast
@@ -18,6 +21,7 @@ from topoveil.transport.config import Login
 
 _MAX_UNSENT = 4 * 2**20  # bytes. A broker that has stopped reading must not make a party grow
 _MIN_KEEPALIVE = 10  # seconds
+_PAUSE_BELOW = 8192  # bytes. After a longer read, more is probably waiting
 
 
 class _ReadBuffer(threading.local):
@@ -52,6 +56,7 @@ class Client(asyncio.BufferedProtocol):
         self.closed = asyncio.Event()
         self.timed_out = False  # whether it was closed because the broker fell silent
         self.after_messages: Callable[[], None] = lambda: None  # called when all that has come is delivered
+        self.read_pause = 0.0  # seconds for which it lets messages gather after each read
         self._login, self._username, self._tls = login, username, tls
         self._keepalive, self._deliver = keepalive, deliver
         self._loop = asyncio.get_running_loop()
@@ -60,6 +65,7 @@ class Client(asyncio.BufferedProtocol):
         self._unsent: list[bytes] = []
         self._flush_due = False
         self._congested = False
+        self._low_water = 0
         self._expected: tuple[int, asyncio.Future[bytes]] | None = None  # a kind of packet, and who awaits it
         self._timer: asyncio.TimerHandle | None = None
         self._silent_checks = 0
@@ -87,6 +93,13 @@ class Client(asyncio.BufferedProtocol):
         if not self._congested:
             self._write(packets.publish(topic, payload))
 
+    def wake_after(self, size: int) -> None:
+        """Have Linux wake this process only once `size` bytes have come. 0 is for any message."""
+        if size != self._low_water and self._transport and sys.platform == "linux":
+            self._low_water = size
+            with contextlib.suppress(OSError):  # it only saves time
+                self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, size or 1)
+
     def forget(self, topics: list[str]) -> None:
         """Unsubscribe, without waiting."""
         self._write(packets.unsubscribe(2, topics))
@@ -105,6 +118,7 @@ class Client(asyncio.BufferedProtocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._transport.set_write_buffer_limits(_MAX_UNSENT)
+        self._socket = transport.get_extra_info("socket")
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._transport = None
@@ -132,6 +146,15 @@ class Client(asyncio.BufferedProtocol):
                 self._expected[1].set_result(packets.body_of(data))
         self.after_messages()
         self._flush()
+        if self._splitter.rest:  # a part of the awaited bytes has been read already
+            self.wake_after(0)
+        elif self.read_pause and self._transport and nbytes < _PAUSE_BELOW:
+            self._transport.pause_reading()
+            self._loop.call_later(self.read_pause, self._resume_reading)
+
+    def _resume_reading(self) -> None:
+        if self._transport:
+            self._transport.resume_reading()
 
     async def _request(self, packet: bytes, answer_kind: int) -> bytes:
         if self._transport is None:

@@ -58,6 +58,7 @@ class Connection:
         self.on_change: Callable[[], None] = lambda: None  # called when it comes up or goes down
         self.on_broken: Callable[[], None] = lambda: None  # called when a connection that was up has broken
         self.after_messages: Callable[[], None] = lambda: None  # called when all that has come is delivered
+        self.read_pause = 0.0  # seconds for which messages gather after each read
         self._login = login
         self._username = username
         self._keepalive = min(max(timeout / 4, 0.5), 60)
@@ -78,6 +79,11 @@ class Connection:
         """Publish, without waiting."""
         if self._client:
             self._client.send(topic, payload)
+
+    def wake_after(self, size: int) -> None:
+        """Let messages wait unread until `size` bytes have come, where the system can. 0 ends that."""
+        if self._client:
+            self._client.wake_after(size)
 
     def unsubscribe(self, topics: list[str]) -> None:
         """Unsubscribe, without waiting."""
@@ -103,7 +109,7 @@ class Connection:
         for server in itertools.cycle([self._server, *self._login.fallbacks]):
             self._server = server
             client = Client(self._login, self._username, self._tls, self._keepalive, self._deliver)
-            client.after_messages = self.after_messages
+            client.after_messages, client.read_pause = self.after_messages, self.read_pause
             try:
                 async with _login_limit(asyncio.get_running_loop()):
                     trouble = await self._open(client) or await self._log_in(client, topics)

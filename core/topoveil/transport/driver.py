@@ -2,6 +2,9 @@
 
 Records reach the journal before the messages that depend on them reach the broker. The messages of one read
 from the socket are all passed to the machine before either is carried out.
+
+Waking a process costs more than the arithmetic of a round. So a node sleeps until all the states that it lacks
+may have come, and the recorder, for which no round waits, reads in batches.
 """
 
 import asyncio
@@ -15,12 +18,14 @@ from functools import partial
 from topoveil.protocol.machine import Machine
 from topoveil.protocol.message_faults import MessageFaultInjector
 from topoveil.protocol.messages import Codec, Message, State
-from topoveil.topics import EAVESDROPPER, Party, Topics, party_of
+from topoveil.topics import EAVESDROPPER, RECORDER, Party, Topics, party_of
+from topoveil.transport import packets
 from topoveil.transport.config import Config
 from topoveil.transport.connection import Connection
 from topoveil.transport.trouble_log import TroubleLog
 
 _MAX_ROUTES = 100_000
+_RECORDER_PAUSE = 0.01  # seconds between its reads
 _log = logging.getLogger("topoveil")
 
 
@@ -50,6 +55,8 @@ class Driver:
         self._topics = Topics(config.broker.deployment)
         self._codec = Codec(config.run)
         self._faults = config.weather and MessageFaultInjector(config.weather, machine.party, machine.tally)
+        shortest_state = packets.publish(self._topics.state(0), self._codec.encode(State(0, 0, 0.0)))
+        self._state_size = 0 if self._faults else len(shortest_state)
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[None] = self._loop.create_future()
         self._routes: dict[bytes, tuple[Party, bool]] = {}
@@ -63,6 +70,7 @@ class Driver:
         self.connection = Connection(
             config.broker, self._topics.username(machine.party), timeout, self._deliver, machine.name
         )
+        self.connection.read_pause = _RECORDER_PAUSE if machine.party == RECORDER else 0.0
         self.connection.after_messages = self._carry_out
         self.connection.on_broken = partial(self.call, machine.disconnected)
 
@@ -89,7 +97,7 @@ class Driver:
     def call(self, action: Callable[[float], None]) -> None:
         """Call `action` with the time, and carry out what it made the machine do."""
         if not self._ended.done():
-            now = self._loop.time()
+            now = time.monotonic()
             self.machine.wall_offset = time.time() - now
             try:
                 action(now)
@@ -147,7 +155,7 @@ class Driver:
             elif self._faults:
                 self._deliver_with_faults(self._faults.delays(*route), route[0], message)
             else:
-                machine.receive(route[0], message, self._loop.time())
+                machine.receive(route[0], message, time.monotonic())
         except Exception as error:  # the event loop would only log it
             self._ended.set_exception(error)
 
@@ -156,7 +164,7 @@ class Driver:
             if delay:
                 self._loop.call_later(delay, self.call, partial(self.machine.receive, sender, message))
             elif not self.machine.done:
-                self.machine.receive(sender, message, self._loop.time())
+                self.machine.receive(sender, message, time.monotonic())
 
     def _route(self, topic: bytes) -> tuple[Party, bool] | None:
         """A topic's sender, and whether it is a state topic."""
@@ -193,6 +201,7 @@ class Driver:
                 or machine.healthy != self._healthy
             ):
                 self._report()
+            self.connection.wake_after(machine.missing_states() * self._state_size)
             if self.on_change:
                 self.on_change()
         except Exception as error:  # the event loop would only log it

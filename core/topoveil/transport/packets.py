@@ -44,11 +44,11 @@ class Splitter:
     """Cuts the broker's stream into packets, and opens those that carry a live message."""
 
     def __init__(self) -> None:
-        self._rest = b""
+        self.rest = b""  # the start of a packet whose end has not come
 
     def feed(self, data: bytes) -> list[tuple[bytes | None, bytes]]:
         """Return the packets that `data` completes: a topic and a payload, or None and any other packet."""
-        data = self._rest + data
+        data = self.rest + data
         packets: list[tuple[bytes | None, bytes]] = []
         start, size = 0, len(data)
         while start + 2 <= size:
@@ -64,7 +64,7 @@ class Splitter:
             else:
                 packets.append((None, data[start:end]))
             start = end
-        self._rest = data[start:]
+        self.rest = data[start:]
         return packets
 
 

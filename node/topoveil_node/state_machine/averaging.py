@@ -85,6 +85,14 @@ class Averaging:
         links = self._links.values() if self.step % self._stride else ()
         return [link for link in links if link.states and not link.states.ready()]
 
+    def missing(self) -> int:
+        """Return how many states the next update still lacks."""
+        count = 0
+        if self.step % self._stride:
+            for inbox in self._inboxes.values():
+                count += inbox.next not in inbox.items
+        return count
+
     def ready(self) -> bool:
         """Return whether all that the next update needs is here."""
         if self.step % self._stride == 0:

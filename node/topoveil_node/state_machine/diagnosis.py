@@ -24,6 +24,11 @@ def silent_parties(settings: NodeSettings, silent: Sequence[Link], bad_messages:
     return f"waits for {names}, which it has not heard yet. If {they} {are} running, {cause}."
 
 
+def no_broker(settings: NodeSettings, awaited: Sequence[Link]) -> str:
+    """Return a sentence about a wait that the broker causes."""
+    return f"waits for the broker, and through it for {_names(settings, awaited)}."
+
+
 def stalled_parties(settings: NodeSettings, awaited: Sequence[Link]) -> str:
     """Return a sentence about a wait for parties that answer, but make no progress."""
     names, answers = _names(settings, awaited), "answer" if len(awaited) > 1 else "answers"

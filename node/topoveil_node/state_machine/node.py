@@ -30,8 +30,10 @@ class Node(ConsensusEngine):
 
     def __init__(self, settings: NodeSettings, journal: Sequence[bytes] = (), life: int = 0) -> None:
         super().__init__(settings, journal, life)
-        self._leaving = self._offline = False
+        self._leaving = False
+        self._offline = True
         self._next_ask = math.inf
+        self._flowing = False  # whether it has got further since it last connected or had to ask
         self._paced = False  # whether only `round_seconds` keeps it from publishing
         self._unanswered: dict[Party, float] = {}  # when each party's latest run of urgent Nacks began
 
@@ -61,7 +63,7 @@ class Node(ConsensusEngine):
 
     def connected(self, now: float) -> None:
         self.wake(now)
-        self._offline = False
+        self._offline = self._flowing = False
         self._unanswered.clear()
         for link in self._current():
             self.ask(link, urgent=True, greeting=True)
@@ -73,13 +75,18 @@ class Node(ConsensusEngine):
         self._offline = True
 
     def advance(self, link: Link, now: float) -> None:
-        self.go_on(now)
+        if self.row is None or self.averaging.ready():
+            self.go_on(now)
+
+    def missing_states(self) -> int:
+        calm = self._flowing and self._in_force and not (self.pacer.lossy or self.membership.announced)
+        return self.averaging.missing() if calm else 0
 
     def go_on(self, now: float) -> None:
         self._now = now
         try:
             if self.work():
-                self.waiting, self.healthy = None, True
+                self.waiting, self.healthy, self._flowing = None, True, True
                 self.pacer.progress(now)
                 self._schedule(now)
             elif self._paced:
@@ -156,6 +163,7 @@ class Node(ConsensusEngine):
             self._paced = False
             self.go_on(now)
         if now >= self._next_ask or self._next_ask == math.inf:
+            self._flowing = False
             self._wait(now)
             self._schedule(now)
         elif not self.done:
@@ -248,7 +256,9 @@ class Node(ConsensusEngine):
         cutoff = now - min(_WARN_AFTER, self.timeout / 3)
         silent = [link for link in awaited if link.heard < self._unanswered.get(link.peer, now) <= cutoff]
         self.healthy = not silent
-        if silent:
+        if silent and self._offline:
+            self.waiting = diagnosis.no_broker(self.settings, silent)
+        elif silent:
             self.waiting = diagnosis.silent_parties(self.settings, silent, self.tally["bad"])
         elif awaited and now - self.pacer.since >= self.timeout + self.settings.round_seconds:
             self.waiting = diagnosis.stalled_parties(self.settings, awaited)
