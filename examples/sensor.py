@@ -1,7 +1,7 @@
 """A thermometer that agrees with its network on the mean temperature, epoch after epoch.
 
     topoveil deploy ring:3 --out ring --target hosts --broker-host 127.0.0.1 --broker-port 18830 --sensors
-    (cd ring/broker && mosquitto -c mosquitto.conf) &        # as root, first: chown mosquitto ring/broker/*
+    (cd ring/broker && mosquitto -c mosquitto.conf) &        # as root, first: chown mosquitto: ring/broker/*
     for file in ring/node-*.json; do python examples/sensor.py $file --epochs 5 & done
 
 Its neighbours wait for it while it is down, and it goes on from its journal when it is started again.

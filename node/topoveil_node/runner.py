@@ -70,14 +70,15 @@ class NodeRunner:
 def split_error() -> SplitError:
     """Return the error for a result of a network that fell apart."""
     return SplitError(
-        "nodes were lost and the network fell apart, so there is no common value. Start every node on a "
-        "new run with --run, or deploy with `--on-loss wait` or `--design relay`."
+        "nodes were lost and the network fell apart: the edges that its design uses no longer connect all "
+        "survivors. Start every node on a new run with --run, or deploy with `--on-loss wait` or "
+        "`--design relay`."
     )
 
 
 def caveat(result: Agreed) -> str:
     """Return a phrase that says what the value of an incomplete epoch is."""
-    nodes = counted(result.members, "node") if result.members else "the other nodes"
     if result.split:
-        return f"the value of {nodes} only, since the network fell apart"
+        return "a value that is no agreement, since the network fell apart"
+    nodes = counted(result.members, "node") if result.members else "the other nodes"
     return f"the value of {nodes} only, and not the whole network's"

@@ -16,6 +16,7 @@ from topoveil.protocol.fields import as_value, width
 from topoveil.transport.config import read_config
 from topoveil_node.config import NodeConfig
 from topoveil_node.designs.program import Design
+from topoveil_node.readings import ReadingError as ReadingError
 from topoveil_node.readings import checked_reading
 from topoveil_node.runner import NodeRunner, split_error
 from topoveil_node.state_machine.supervised import Agreed
@@ -87,8 +88,10 @@ class Sensor:
             value of the others; `last.complete` is then False, and a warning is logged.
 
         Raises:
-            InputError: The reading is refused, and the epoch can still be given. Or all epochs are over.
-            LoginError: The broker refuses this node. It is an InputError that no retry can cure.
+            ReadingError: The reading is refused, and the epoch can still be given. It is an InputError, and
+                the only error after which another call can succeed.
+            LoginError: The broker refuses this node. It is an InputError.
+            InputError: All epochs are over, or the node cannot rejoin since its journal was lost.
             DesignError: The design is impossible, or the nodes' readings differ in length.
             SplitError: Nodes were lost, and the network fell apart. It is a RunError.
             RunError: A neighbour or the broker is lost.
@@ -106,6 +109,7 @@ class Sensor:
         waits: list[asyncio.Future[Any]] = [result, self._task]
         await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
         if not result.done():
+            self._calls.clear()
             self._task.result()
             raise RunError("the node has stopped: call `agree` inside its `async with` block.")
         if result.result().split:

@@ -112,6 +112,20 @@ class Site:
         file = shutil.copy(self.file(name), folder) if folder else self.file(name)
         return self.start([*NODE, file, "--health-file={health}", *flags])
 
+    def client(self, program, name, user, *topics):
+        """The command of one of Mosquitto's clients, with a login and topics from a node's client file."""
+        lines = (self.folder / "clients" / f"node-{name}.env").read_text().splitlines()
+        env = dict(line.split("=", 1) for line in lines if line.startswith("MQTT_"))
+        login = ["-u", env[f"{user}_USER"], "-P", env[f"{user}_PASSWORD"]]
+        wanted = [word for topic in topics for word in ("-t", env[topic])]
+        return [program, "-h", "127.0.0.1", "-p", str(self.port), *login, *wanted]
+
+    def publish(self, name, text):
+        subprocess.run([*self.client("mosquitto_pub", name, "MQTT", "MQTT_READING"), "-m", text], check=True)
+
+    def subscribe(self, name):
+        return self.start(self.client("mosquitto_sub", name, "MQTT_READER", "MQTT_AGREED", "MQTT_STATUS"))
+
     def run(self, size, *arguments):
         """Deploy, start all, and see one epoch through, with the readings 10, 20, ..."""
         self.deploy(*arguments)

@@ -7,12 +7,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from topoveil.errors import InputError
 from topoveil.protocol.fields import Value, as_value
 from topoveil.wording import shown
 from topoveil_node.config import NodeConfig
 from topoveil_node.designs.program import Design
-from topoveil_node.readings import checked_reading
+from topoveil_node.readings import ReadingError, checked_reading
 from topoveil_node.runner import NodeRunner, split_error
 from topoveil_node.state_machine.supervised import Agreed
 
@@ -30,7 +29,7 @@ def parse_reading(payload: bytes, field: str, components: tuple[str, ...]) -> Va
         components: The names of the components of a vector, or none for a number.
 
     Raises:
-        InputError: It holds no reading of the right length.
+        ReadingError: It holds no reading of the right length.
     """
     text = payload[:MAX_TEXT].decode("utf-8-sig", errors="replace").strip()
     try:
@@ -41,13 +40,13 @@ def parse_reading(payload: bytes, field: str, components: tuple[str, ...]) -> Va
         if isinstance(reading, dict) and key in reading:
             reading = reading[key]
         elif isinstance(reading, dict) and not components:
-            raise InputError(f"the reading has no key {shown(key)}. Name the right one with --field.")
+            raise ReadingError(f"the reading has no key {shown(key)}. Name the right one with --field.")
     if isinstance(reading, dict):
         items = [reading.get(name) for name in components]
     else:
         items = reading if isinstance(reading, list) else [reading]
     if len(payload) > MAX_TEXT or any(isinstance(item, bool) for item in items):
-        raise InputError(f"a reading must be a finite number or a JSON array of them, not {shown(text)}.")
+        raise ReadingError(f"a reading must be a finite number or a JSON array of them, not {shown(text)}.")
     return as_value(checked_reading(reading, components, len(components) or 1))
 
 
@@ -103,7 +102,7 @@ class Bridge(ABC):
         """None for a refused reading. A source that repeats one mistake is logged once."""
         try:
             reading = parse_reading(payload, self._field, self._settings.components)
-        except InputError as error:
+        except ReadingError as error:
             if self._refusal is None:
                 _log.warning("%s refuses a reading: %s", self.node.name, error)
             self._refused, self._refusal = self._refused + 1, str(error)
