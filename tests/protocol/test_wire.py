@@ -11,7 +11,8 @@ import msgpack
 
 from tests.faults.runs import plan_of
 from tests.support import ROOT
-from topoveil.protocol.messages import Codec, Control, Message
+from topoveil.protocol.messages import Codec, Control, Members, Message
+from topoveil.protocol.relay_messages import Frame, Item
 from topoveil_lab.runtimes.sim import Simulation
 from topoveil_node.storage import records
 from topoveil_node.storage.journal import Journal
@@ -27,7 +28,16 @@ def test_the_examples_are_what_goes_over_the_wire():
         assert msgpack.packb([1, "r1", fields]) == payload == codec.encode(message)
         assert f"| {fields[0]} | `{type(message).__name__}` |" in PAGE
         kinds.add(type(message))
-    assert kinds == {kind for kind in get_args(Message) if kind.__struct_config__.tag < 8}
+    assert kinds == set(get_args(Message)) - {Members}, "JSON cannot show the bytes in Members"
+
+
+def test_the_page_lists_every_message_and_the_fields_of_relay():
+    for kind in get_args(Message):
+        assert f"| {kind.__struct_config__.tag} | `{kind.__name__}` |" in PAGE
+    for kind in get_args(Item):
+        fields = ", ".join(kind.__struct_fields__)
+        assert f"| {kind.__struct_config__.tag} | `{kind.__name__}` | {fields} |".replace("  ", " ") in PAGE
+    assert re.search(".*".join(f"`{name}`" for name in Frame.__struct_fields__), PAGE, re.DOTALL)
 
 
 def test_the_election_is_as_described():

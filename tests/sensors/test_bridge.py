@@ -1,18 +1,27 @@
 """`topoveil-node` on a `--sensors` file: readings as text, results and status as JSON."""
 
 import json
+import os
+import re
 import shutil
-import subprocess
+import signal
+import sys
 import time
+from pathlib import Path
 
 import pytest
 
-from tests.sensors.site import until
+from tests.sensors.site import NODE, free_port, until
+from tests.support import ROOT
+from topoveil import designs
 from topoveil.errors import InputError
 from topoveil_node.bridge.base import parse_reading
 from topoveil_node.bridge.mqtt import rounded
 
 TICK = 0.5
+needs_clients = pytest.mark.skipif(
+    not shutil.which("mosquitto_sub") and "CI" not in os.environ, reason="needs mosquitto-clients"
+)
 
 
 @pytest.mark.parametrize(
@@ -60,39 +69,63 @@ def test_a_bad_line_is_skipped_and_the_others_are_epochs_in_order(site):
     assert first.printed("status")[-1]["refused"] == 1 and "'warm'" in first.log
 
 
-@pytest.mark.skipif(not shutil.which("mosquitto_sub"), reason="needs mosquitto-clients")
-@pytest.mark.parametrize("design", ["balanced", "relay"])
-def test_mosquittos_clients_give_readings_and_learn_nothing_of_the_neighbours(site, design):
-    site.deploy("path:3", f"--design={design}", "--epochs=1", "--on-loss=wait")
+def serve(site, size, tick):
+    """Start the nodes, and a `mosquitto_sub` for each. Returns the nodes' process and the readers."""
     site.start_broker()
-
-    def command(program, name, user, *topics):
-        lines = (site.folder / "clients" / f"node-{name}.env").read_text().splitlines()
-        env = dict(line.split("=", 1) for line in lines if line.startswith("MQTT_"))
-        login = ["-u", env[f"{user}_USER"], "-P", env[f"{user}_PASSWORD"]]
-        return [program, "-h", "127.0.0.1", "-p", str(site.port), *login] + [
-            word for topic in topics for word in ("-t", env[topic])
-        ]
-
-    def publish(name, text):
-        subprocess.run([*command("mosquitto_pub", name, "MQTT", "MQTT_READING"), "-m", text], check=True)
-
-    readers = {
-        name: site.start(command("mosquitto_sub", name, "MQTT_READER", "MQTT_AGREED", "MQTT_STATUS"))
-        for name in (1, 2, 3)
-    }
-    nodes = [site.node(name, [f"--tick={TICK}"]) for name in readers]
+    readers = {name: site.subscribe(name) for name in range(1, size + 1)}
+    nodes = site.start([*NODE, *map(site.file, readers), f"--tick={tick}"])
     until(lambda: all(reader.printed("status") for reader in readers.values()))
-    publish(1, "unavailable")
+    return nodes, readers
+
+
+@needs_clients
+@pytest.mark.parametrize("design", designs.BY_NODES)
+def test_every_design_that_nodes_make_agrees_on_positions_from_mosquittos_clients(site, design):
+    site.deploy("ring:4", f"--design={design}", "--components=x,y", "--epochs=2")
+    nodes, readers = serve(site, 4, tick=0.05)
+    for epoch in (0, 1):
+        for name in readers:
+            site.publish(name, json.dumps({"x": 100 * name, "y": 1000 * epoch}))
+        for reader in readers.values():
+            result = reader.result(epoch)
+            assert (result["members"], result["complete"]) == (4, True)
+            error = 20 if design in designs.NOISY else 1e-4
+            assert result["value"] == pytest.approx([250, 1000 * epoch], abs=error)
+    assert nodes.status() == 0
+
+
+@needs_clients
+@pytest.mark.parametrize("design", ["balanced", "relay"])
+def test_clients_learn_nothing_of_the_neighbours_from_values_times_or_status(site, design):
+    site.deploy("path:3", f"--design={design}", "--epochs=1", "--on-loss=wait")
+    nodes, readers = serve(site, 3, TICK)
+    site.publish(1, "unavailable")
     until(lambda: readers[1].printed("status")[-1]["refused"] == 1)
-    publish(1, "10")
-    publish(2, json.dumps({"value": 20}))
+    site.publish(1, "10")
+    site.publish(2, json.dumps({"value": 20}))
     until(lambda: all(readers[name].printed("status")[-1]["state"] == "agreeing" for name in (1, 2)))
     last_given = time.time()
-    publish(3, "34")
+    site.publish(3, "34")
     values = [reader.result(0)["value"] for reader in readers.values()]
     assert time.time() >= (last_given // TICK + 2) * TICK, "an epoch begins at a tick, and shows at the next"
     assert len(set(values)) == 1 and values[0] == pytest.approx(64 / 3, abs=1e-6)
-    assert [node.status() for node in nodes] == [0, 0, 0]
+    assert nodes.status() == 0
     until(lambda: readers[2].printed("status")[-1]["state"] == "stopped")
     assert set(readers[2].printed("status")[-1]) == {"type", "node", "state", "epoch", "refused", "error"}
+
+
+@needs_clients
+def test_the_commands_of_the_guide_give_the_result_that_it_shows(site, tmp_path, mosquitto):
+    page = (ROOT / "docs" / "how-to" / "sensors.md").read_text().replace("18830", str(free_port()))
+    start, feed, shown = re.findall(r"^```(?:sh|json)\n(.*?)^```", page, re.M | re.S)
+    if os.geteuid() == 0:
+        start = start.replace("cd ring\n", "cd ring\nchown mosquitto:mosquitto broker/*\n")
+    path = [str(Path(sys.executable).parent), os.environ["PATH"], str(Path(mosquitto).parent)]
+    shell = site.start(["bash", "-eu"], cwd=tmp_path, env={**os.environ, "PATH": os.pathsep.join(path)})
+    try:
+        shell.give(f"{{\n{start}}} >&2")
+        until(lambda: shell.log.count("has its design in force") == 3)
+        shell.give(feed)
+        assert shell.result(0) | {"node": "3", "age": 0.0} == json.loads(shown)
+    finally:
+        os.killpg(shell.process.pid, signal.SIGKILL)  # the shell, and the jobs that it started
