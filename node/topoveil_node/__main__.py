@@ -20,6 +20,7 @@ from topoveil.transport.program import (
     on_termination,
     report_health,
     run_loop,
+    start_together,
 )
 from topoveil_node.bridge.base import Bridge
 from topoveil_node.bridge.mqtt import MqttBridge
@@ -100,6 +101,7 @@ async def _run_all(args: argparse.Namespace) -> None:
     gc.freeze()
     drivers = [runner.driver for runner in runners]
     on_termination(partial(_stop_all, drivers))
+    start_together(drivers)
     report_health(args.health_file, drivers, neighbours=args.health == "neighbours")
     failures: list[TopoveilError] = []
     for task in asyncio.as_completed([asyncio.create_task(runner.run()) for runner in runners]):

@@ -2,7 +2,7 @@
 
 import shutil
 
-from tests.sensors.site import Site, free_port, until
+from tests.sensors.site import NODE, Site, free_port, until
 
 
 def test_wrong_ports_tls_and_access_lists_are_named(site, tmp_path, mosquitto):
@@ -29,7 +29,6 @@ def test_wrong_ports_tls_and_access_lists_are_named(site, tmp_path, mosquitto):
         for name, (_, words) in cases.items():
             nodes[name].says(words)
             assert not nodes[name].health.exists()
-        nodes[1].says("waits for the broker")
         assert "access list" not in nodes[1].log
         lenient.says("waits for")
         assert lenient.health.exists()
@@ -50,3 +49,12 @@ def test_two_copies_of_a_node_are_named(site, tmp_path):
     for copy in (nodes[1], clone):
         copy.says("another copy of this party is probably running")
         until(lambda copy=copy: not copy.health.exists())
+
+
+def test_a_node_that_cannot_log_in_does_not_hold_up_the_others_of_its_process(site):
+    site.deploy("ring:3")
+    site.start_broker()
+    site.edit(site.file(1), lambda config: config["broker"].update(port=free_port()))
+    nodes = site.start([*NODE, *map(site.file, (1, 2, 3))])
+    nodes.says("node '1' cannot use the broker")
+    nodes.says("node '2' waits for node '1', which it has not heard yet")

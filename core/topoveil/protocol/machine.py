@@ -51,7 +51,7 @@ class Machine(ABC):
         """The `deadline` has passed."""
 
     def missing_states(self) -> int:
-        """Return how many more states it needs. Until they or `deadline` come, other messages may wait too."""
+        """Return how many more states it needs. Until they or `deadline` come, all messages may wait."""
         return 0
 
     def end(self, error: TopoveilError | None = None) -> None:

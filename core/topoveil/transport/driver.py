@@ -3,8 +3,8 @@
 Records reach the journal before the messages that depend on them reach the broker. The messages of one read
 from the socket are all passed to the machine before either is carried out.
 
-Waking a process costs more than the arithmetic of a round. So a node sleeps until all the states that it lacks
-may have come, and the recorder, for which no round waits, reads in batches.
+Waking a process costs more than the arithmetic of a round. So a node sleeps until all the states that it
+lacks may have come, and the recorder, for which no round waits, reads in batches.
 """
 
 import asyncio
@@ -49,6 +49,7 @@ class Driver:
         self.machine = machine
         self.on_change: Callable[[], None] | None = None  # called whenever the machine has moved
         self.on_health: Callable[[], None] = lambda: None  # called when `machine.healthy` or `failed` changes
+        self.on_connected: Callable[[], None] = self.tell_connected  # called at each new connection
         self.before_hanging_up: Callable[[], Awaitable[None]] | None = None  # awaited when it is done
         self.failed = False  # whether it has ended with an error, or was stopped
         self._store = store
@@ -105,15 +106,17 @@ class Driver:
                 self._ended.set_exception(error)
             self._carry_out()
 
+    def tell_connected(self) -> None:
+        """Tell the machine that its subscriptions are in force."""
+        self.call(self.machine.connected)
+
     def listen(self, topic: str, take: Callable[[bytes], None]) -> None:
         """Pass the payloads on `topic`, which is outside the protocol, to `take`. Call it before `run`."""
         self._other_topics[topic.encode()] = take
 
     async def _run(self) -> None:
         self.call(self.machine.start)
-        keeper = asyncio.create_task(
-            self.connection.keep(self._filters, lambda: self.call(self.machine.connected))
-        )
+        keeper = asyncio.create_task(self.connection.keep(self._filters, lambda: self.on_connected()))
         try:
             await asyncio.wait([keeper, self._ended], return_when=asyncio.FIRST_COMPLETED)
             trouble = self.connection.trouble

@@ -18,6 +18,7 @@ from topoveil.wording import say
 
 T = TypeVar("T")
 _HEALTH_REFRESH = 5.0  # seconds
+_LOGIN_GAP = 2.0  # seconds without a new login, after which the parties of a process start without the rest
 _log = logging.getLogger("topoveil")
 
 
@@ -79,6 +80,33 @@ def _termination_signals() -> list[int]:
     """Windows has no SIGHUP, and under `nohup` it must stay ignored."""
     hangup = getattr(signal, "SIGHUP", None)
     return [signal.SIGTERM, *([hangup] if hangup and signal.getsignal(hangup) != signal.SIG_IGN else [])]
+
+
+def start_together(drivers: Sequence[Driver]) -> None:
+    """Let the parties of one process begin to send only when all have logged in, or logins have stopped.
+
+    With thousands of them, the traffic of the first would starve the logins of the last.
+    """
+    logged_in: dict[Driver, None] = {}  # in order
+    timer: asyncio.Handle | None = None
+
+    def note(driver: Driver) -> None:
+        nonlocal timer
+        logged_in[driver] = None
+        if timer:
+            timer.cancel()
+        gap = _LOGIN_GAP if len(logged_in) < len(drivers) else 0
+        timer = asyncio.get_running_loop().call_later(gap, start)
+
+    def start() -> None:
+        for driver in drivers:
+            driver.on_connected = driver.tell_connected
+        for driver in logged_in:
+            if not driver.connection.trouble:
+                driver.tell_connected()
+
+    for driver in drivers:
+        driver.on_connected = partial(note, driver)
 
 
 def report_health(path: Path | None, drivers: Sequence[Driver], neighbours: bool = True) -> None:
