@@ -20,7 +20,7 @@ pytestmark = [pytest.mark.containers, pytest.mark.timeout(900)]
 
 def inventory():
     ours = "--filter=label=topoveil.run"
-    return docker("ps", "-aq", ours), docker("network", "ls", "-q", ours), docker("volume", "ls", "-q")
+    return docker("ps", "-aq", ours), docker("network", "ls", "-q", ours), docker("volume", "ls", "-q", ours)
 
 
 @pytest.fixture(autouse=True)
@@ -62,9 +62,10 @@ def test_a_central_design_outlives_its_coordinator(tmp_path):
     assert_same_as_sim(tmp_path / "docker", tmp_path / "sim", *plain)
 
 
-def test_a_plug_in_design_agrees_on_vectors(tmp_path):
-    plugin = ROOT / "examples" / "plugin_node_design.py"
-    plain = ["complete:3", f"--plugin={plugin}", "--design=by-degree", "--components=x,y"]
+@pytest.mark.parametrize("design", ["by-degree", "lazy", "relay"])
+def test_vectors_and_plug_ins_give_the_simulators_bits(tmp_path, design):
+    plugins = [f"--plugin={path}" for path in (ROOT / "examples").glob("plugin_*.py")]
+    plain = ["complete:3", *plugins, f"--design={design}", "--components=x,y"]
     run(tmp_path / "docker", *plain, "--runtime=docker", "--seed=1")
     run(tmp_path / "sim", *plain, "--runtime=sim", "--seed=1")
     assert (tmp_path / "docker/states.csv").read_bytes() == (tmp_path / "sim/states.csv").read_bytes()
@@ -75,6 +76,7 @@ def test_a_killed_launcher_leaves_no_container(tmp_path):
     with start("run", "ring:3", "--runtime=docker", "--rounds=1000000", f"--out={tmp_path}") as launcher:
         try:
             wait_until(lambda: "design is in force" in launcher.stderr.readline(), 240)
+            assert all(now != earlier for now, earlier in zip(inventory(), before, strict=True))
         finally:
             launcher.kill()
     wait_until(lambda: inventory() == before, 240)

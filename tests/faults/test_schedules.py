@@ -1,12 +1,13 @@
 """Random fault schedules in the simulator. A failure says how to replay it."""
 
 from collections import Counter
+from functools import cache
 
 import pytest
 
 from tests.faults.promise import check
 from tests.faults.runs import plan_of
-from tests.faults.schedules import schedule_of
+from tests.faults.schedules import SCHEDULES_A_BASELINE, schedule_of
 from tests.faults.torn_writes import TearingSimulation
 from topoveil import designs
 from topoveil.protocol.links import state_window
@@ -14,12 +15,13 @@ from topoveil_coordinator.distributor import RowDistributor
 from topoveil_lab.options import LOSS_POLICIES
 from topoveil_lab.runtimes.sim import Simulation
 
-SEEDS = range(300)
+SEEDS = range(2 * SCHEDULES_A_BASELINE * len(designs.ALL))
+checked = cache(check)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_promise_holds(seed):
-    check(seed)
+    checked(seed)
 
 
 def test_the_schedules_reach_every_design_fault_and_phase():
@@ -31,7 +33,7 @@ def test_the_schedules_reach_every_design_fault_and_phase():
     assert any(plan.epochs * plan.rounds > 550 for plan in plans)
     assert {plan.on_loss for plan in plans} == set(LOSS_POLICIES)
     assert {len(plan.components) for plan in plans} == {0, 1, 2, 3}
-    struck = sum(map(check, range(18, 48)), Counter())
+    struck = sum(map(checked, range(18, 48)), Counter())
     messages = {"drop", "duplicate", "delay"}
     outages = {
         "kill",

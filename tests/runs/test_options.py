@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
-from tests.runs.commands import epochs, matrix, run, table
+from tests.faults.runs import plan_of
+from tests.runs.commands import epochs, matrix, run
 from topoveil_lab.cli import main
 from topoveil_lab.planning.node_names import find_nodes
+from topoveil_lab.runtimes import sim
 
 SIM = "--runtime=sim"
 
@@ -74,11 +76,11 @@ def test_values_are_matched_by_name_and_set_the_epochs(tmp_path):
     assert summary["consensus_error"] < 1e-5
 
 
-def test_a_bound_on_the_diameter_shortens_the_election(tmp_path):
-    arguments = ["directed:20", SIM, "--design=beacon", "--seed=1", "--rounds=5"]
-    assert run(tmp_path / "a", *arguments)["setup_rounds"] >= 19
-    assert run(tmp_path / "b", *arguments, "--diameter=8")["setup_rounds"] < 12
-    assert table(tmp_path / "a" / "states.csv") == table(tmp_path / "b" / "states.csv")
+def test_a_bound_on_the_diameter_shortens_the_election():
+    plans = (plan_of(network="directed:20", design="beacon", rounds=5, diameter=hops) for hops in (None, 8))
+    slow, quick = (sim.execute(plan).recorder for plan in plans)
+    assert slow.designs[0].setup_rounds >= 19 and quick.designs[0].setup_rounds < 12
+    assert slow.states == quick.states
 
 
 def test_notes_come_before_the_run(tmp_path, capsys):

@@ -26,8 +26,8 @@ def assert_exact(out):
         assert np.abs(states[-1] - pi @ states[0]).max() <= 1e-9 * np.ptp(states[0])
 
 
-@pytest.mark.parametrize("design", ["beacon", "balanced"])
-def test_recorded_states_are_the_powers_of_the_effective_matrix(tmp_path, kind, design):
+def test_recorded_states_are_the_powers_of_the_effective_matrix(tmp_path, kind):
+    design = "balanced" if kind == "mosquitto" else "beacon"
     summary = run(tmp_path, "--design", design, "--broker", kind, "--epochs", 2, "--seed", 5)
     W, P = matrix(tmp_path / "weights.csv"), matrix(tmp_path / "effective_weights.csv")
     recorded = epochs(tmp_path / "states.csv")

@@ -35,7 +35,7 @@ examples:
   topoveil run net.graphml --design beacon --budget 1 --observe all
   topoveil run ring:20 --runtime sim --epochs 5 --seed 1 --json
   topoveil run --fault drop:rate=0.2 --fault kill:node=3,round=10
-  topoveil run --broker nats --brokers 3 --fault kill-broker:server=1,round=50"""
+  topoveil run --broker nats --brokers 3 --fault kill-broker:server=1,round=10"""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from docker.errors import APIError, NotFound
+from docker.types import Mount
 
 from topoveil.processes import interrupt_on_termination
 from topoveil_lab.provisioning.context import ACCOUNT, tar_of
@@ -40,6 +41,7 @@ class ContainerGroup:
         self._inside, self._outside = self._full("inside"), self._full("outside")
 
     def lay_networks(self) -> None:
+        """Create the parties' network, which has no way out, and one for the broker's published port."""
         for name in (self._inside, self._outside):
             self._engine.create_network(name, internal=name == self._inside, labels={LABEL: self.tag})
 
@@ -121,12 +123,12 @@ class ContainerGroup:
         self, name: str, image: str, command: list[str] | None, files: Mapping[str, bytes], **host: Any
     ) -> None:
         host |= {"read_only": True, "cap_drop": ["ALL"], "security_opt": ["no-new-privileges:true"]}
+        host["mounts"] = [Mount("/data", None, labels={LABEL: self.tag})]
         container = self._engine.create_container(
             image,
             command,
             name=self._full(name),
             labels={LABEL: self.tag, "topoveil.party": name},
-            volumes=["/data"],
             ports=list(host.get("port_bindings", ())),
             host_config=self._engine.create_host_config(tmpfs={"/tmp": ""}, **host),
         )

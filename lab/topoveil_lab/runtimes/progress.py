@@ -12,6 +12,8 @@ from topoveil_recorder.snapshot import is_silent, position
 
 _LOG_PERIOD = 10.0  # seconds between lines of progress in a log. A terminal's line is redrawn instead
 _TERMINAL_PERIOD = 0.1
+_PERIOD_PER_NODE = 0.0001  # making a line looks at every node
+_LARGE = 500  # nodes, from which the steps before and after the recording take long enough to be named
 
 
 class ProgressPrinter:
@@ -20,6 +22,8 @@ class ProgressPrinter:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._terminal = sys.stderr.isatty()
+        redrawn = max(_TERMINAL_PERIOD, _PERIOD_PER_NODE * plan.network.n)
+        self._period = redrawn if self._terminal else _LOG_PERIOD
         self._start = self._last = time.monotonic()
         self._designed = False
 
@@ -32,6 +36,8 @@ class ProgressPrinter:
             f"{network.n} nodes, {len(network.edges)} edges, design {plan.options.design}, seed {plan.seed}: "
             f"{counted(plan.epochs, 'epoch')} of {plan.rounds} rounds on the {plan.options.runtime} runtime"
         )
+        if network.n >= _LARGE and plan.options.runtime != "sim":
+            say(f"starting the broker, with a login for each of the {network.n:,} nodes")
 
     def __call__(self, recorder: Recorder) -> None:
         now = time.monotonic()
@@ -40,7 +46,7 @@ class ProgressPrinter:
             self._line(self._design(recorder))
         if recorder.done:
             self._end(recorder)
-        elif now - self._last >= (_TERMINAL_PERIOD if self._terminal else _LOG_PERIOD):
+        elif now - self._last >= self._period:
             self._last = now
             text = f"{self._phase(recorder)}{self._silence(recorder)} ({now - self._start:.0f} s)"
             self._line(text, lasting=not self._terminal)
@@ -49,6 +55,8 @@ class ProgressPrinter:
         rate = recorder.rounds_per_second
         speed = f", {rate:,.{0 if rate >= 10 else 1}f} rounds/s" if rate else ""
         self._line(f"recorded {recorder.count:,} states in {time.monotonic() - self._start:.1f} s{speed}")
+        if self._plan.network.n >= _LARGE:
+            self._line("attacking the run, and writing its report")
 
     def _design(self, recorder: Recorder) -> str:
         reports = recorder.designs.values()
@@ -62,6 +70,8 @@ class ProgressPrinter:
         if recorder.count:
             epoch, t = position(recorder)
             return f"epoch {epoch + 1} of {plan.epochs}, round {t} of {plan.rounds}"
+        if self._designed:
+            return "waiting for the first states"
         done = f", {len(recorder.designs):,} have their design" if recorder.designs else ""
         return f"setting up: {recorder.present:,} of {plan.network.n:,} nodes are up{done}"
 
