@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from tests.faults.schedules import LONG_OUTAGE, schedule_of
+from tests.faults.tapping import tap
 from tests.faults.torn_writes import TearingSimulation
 from topoveil.model.spectra import stationary
 from topoveil.protocol.links import CONTROL_WINDOW, state_window
@@ -76,7 +77,8 @@ def check(seed):
 
 def _check(schedule):
     plan, simulation = schedule.plan, TearingSimulation(schedule.plan, schedule.tears)
-    simulation.tap = inspector = Inspector(simulation, schedule)
+    inspector = Inspector(simulation, schedule)
+    tap(simulation, inspector)
     outcome = simulation.run()
     recorder = outcome.recorder
     for node, report in recorder.designs.items():

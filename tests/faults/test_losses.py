@@ -9,6 +9,7 @@ import pytest
 from msgspec.structs import replace as replace_field
 
 from tests.faults.runs import command, plan_of
+from tests.faults.tapping import tap
 from topoveil.errors import DesignError, RunError
 from topoveil.files.traces import read_trace
 from topoveil.protocol.messages import State
@@ -64,7 +65,7 @@ def test_a_node_killed_from_outside_is_named():
 
 def states_seen(simulation):
     seen = []
-    simulation.tap = lambda sender, _, message: type(message) is State and seen.append(simulation.now)
+    tap(simulation, lambda sender, _, message: type(message) is State and seen.append(simulation.now))
     return seen
 
 

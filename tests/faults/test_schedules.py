@@ -8,6 +8,7 @@ import pytest
 from tests.faults.promise import check
 from tests.faults.runs import plan_of
 from tests.faults.schedules import SCHEDULES_A_BASELINE, schedule_of
+from tests.faults.tapping import tap
 from tests.faults.torn_writes import TearingSimulation
 from topoveil import designs
 from topoveil.protocol.links import state_window
@@ -51,7 +52,7 @@ def test_a_seed_replays_every_message():
     def messages():
         schedule, seen = schedule_of(20), []
         simulation = TearingSimulation(schedule.plan, {0: [2], 1: [0, 3]})
-        simulation.tap = lambda *message: seen.append((simulation.now, *message))
+        tap(simulation, lambda *message: seen.append((simulation.now, *message)))
         simulation.run()
         return seen
 

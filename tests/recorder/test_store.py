@@ -6,6 +6,7 @@ import msgspec
 import pytest
 
 from tests.faults.runs import plan_of
+from tests.faults.tapping import tap
 from topoveil.errors import InputError
 from topoveil.protocol.framing import frame
 from topoveil.protocol.messages import Ack, Gone, State
@@ -36,7 +37,7 @@ def test_all_that_is_acknowledged_is_on_disk_already(tmp_path, components):
 
     with Recording(plan, tmp_path, "sim") as store:
         simulation = sim.Simulation(plan, recording=store)
-        simulation.tap = check
+        tap(simulation, check)
         recorder = simulation.run().recorder
         assert reader.in_use()
     reader.refresh()

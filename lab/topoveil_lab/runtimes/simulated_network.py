@@ -148,13 +148,16 @@ class SimulatedNetwork(ABC):
             for addressee, message in machine.outgoing if host.connected else ():
                 if self.tap:
                     self.tap(machine.party, addressee, message)
-                self.at(arrival, self._deliver, machine.party, addressee, message)
+                self._publish(arrival, machine.party, addressee, message)
             machine.outgoing.clear()
         if machine.error:
             self.failures[machine.party] = str(machine.error)
         elif machine.deadline < host.timer:
             host.timer = machine.deadline
             self.at(host.timer, self._fire_timer, host, host.timer)
+
+    def _publish(self, arrival: float, sender: Party, addressee: Party | None, message: Message) -> None:
+        self.at(arrival, self._deliver, sender, addressee, message)
 
     def _latency(self) -> float:
         """Mostly short and now and then long, as when processes share a core."""
