@@ -8,8 +8,10 @@ import contextlib
 import re
 import subprocess
 import sys
+import time
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from subprocess import PIPE
 
 import msgspec
 
@@ -18,38 +20,63 @@ from topoveil.processes import spawn, stop
 from topoveil_lab.live.folders import FolderSource
 from topoveil_lab.live.view import Source, View
 
-_LOOK_SECONDS = 20
+_COMPOSE, _STACK = "docker-compose.yml", "stack.yml"
+_SEARCH_PERIOD, _DOCKER_SECONDS = 2.0, 120.0
 
 
 class ContainerSource(Source):
     """The deployment that was started from a folder, whenever it runs on this machine's Docker engine.
 
-    Until then, and afterwards, the runs that were delivered to the folder are shown.
+    Otherwise its finished runs are shown. Compose delivers those to the folder. Swarm leaves them in a
+    volume, from which they are copied.
 
     Args:
         folder: The deployment's folder.
-        delivered: The source of the runs in that folder.
+        delivered: The source of its finished runs.
+        scratch: A private folder for the copies.
     """
 
-    def __init__(self, folder: Path, delivered: FolderSource) -> None:
-        self._folder, self._delivered = folder, delivered
+    def __init__(self, folder: Path, delivered: FolderSource, scratch: Path) -> None:
+        self._folder, self._delivered, self._scratch = folder, delivered, scratch
         self._reader: subprocess.Popen[bytes] | None = None
+        self._next_search = 0.0
+        self._last = View()
 
     def attach(self) -> bool:
         """Start a reader if the deployment is running, and return whether there is one."""
-        if not self._reader and (found := _find_recording(self._folder)):
-            container, runs = found
-            command = ["docker", "exec", "-i", container, "python3", "-m", __name__, runs, "/heard"]
-            pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-            self._reader = spawn(command, **pipes, stderr=subprocess.DEVNULL)
+        if self._reader or time.monotonic() < self._next_search:
+            return self._reader is not None
+        self._next_search = time.monotonic() + _SEARCH_PERIOD
+        if (self._folder / _COMPOSE).is_file():
+            for path in {self._folder.absolute(), self._folder.resolve()}:
+                labels = ("com.docker.compose.service=live", f"com.docker.compose.project.working_dir={path}")
+                self._start_reader(_container_with(labels), "/recorded")
+        elif label := _recorder_label(self._folder):
+            self._start_reader(_container_with([label]), "/data")
+            if not self._reader and (ended := _container_with([label], "exited")):
+                self._copy_runs(ended)
         return self._reader is not None
 
     def view(self) -> View:
-        return (self.attach() and self._ask(None)) or self._delivered.view()
+        view = (self.attach() and self._ask(None)) or self._delivered.view()
+        if view.scene:  # else the last one stays, as while a run's folder is on its way
+            self._last = view
+        return self._last
 
     def seek(self, step: int | None, playing: bool) -> None:
         if not self._ask((step, playing)):
             self._delivered.seek(step, playing)
+
+    def _start_reader(self, container: str | None, runs: str) -> None:
+        if container and not self._reader:
+            command = ["docker", "exec", "-i", container, "python3", "-m", __name__, runs, "/heard"]
+            self._reader = spawn(command, stdin=PIPE, stdout=PIPE, stderr=subprocess.DEVNULL)
+
+    def _copy_runs(self, container: str) -> None:
+        copy = self._scratch / container
+        if not copy.exists():
+            _docker("cp", f"{container}:/data", str(copy))
+            self._delivered.folder = copy
 
     def _ask(self, seek: tuple[int | None, bool] | None) -> View | None:
         """The reader's view, or None if its container has ended."""
@@ -71,32 +98,29 @@ class ContainerSource(Source):
 
 def is_in_containers(folder: Path) -> bool:
     """Whether this is the folder of a deployment for Compose or Swarm."""
-    return any((folder / name).is_file() for name in ("docker-compose.yml", "stack.yml"))
+    return any((folder / name).is_file() for name in (_COMPOSE, _STACK))
 
 
-def _find_recording(folder: Path) -> tuple[str, str] | None:
-    """A running container that mounts the deployment's runs, and where it does."""
-    if (folder / "docker-compose.yml").is_file():
-        project = "com.docker.compose.project.working_dir"
-        for path in {folder.absolute(), folder.resolve()}:
-            if container := _container_with("com.docker.compose.service=live", f"{project}={path}"):
-                return container, "/recorded"
-        return None
+def _recorder_label(folder: Path) -> str | None:
+    """The label by which a stack's recorder is known, whatever name the stack was given."""
     with contextlib.suppress(OSError):
-        label = re.search(
-            r"topoveil\.recorder: \"?([\w-]+)", (folder / "stack.yml").read_text(errors="replace")
-        )
-        if label and (container := _container_with(f"topoveil.recorder={label[1]}")):
-            return container, "/data"
+        found = re.search(r'topoveil\.recorder: "?([\w-]+)', (folder / _STACK).read_text(errors="replace"))
+        return f"topoveil.recorder={found[1]}" if found else None
     return None
 
 
-def _container_with(*labels: str) -> str | None:
-    command = ["docker", "ps", "--quiet", *(f"--filter=label={label}" for label in labels)]
+def _container_with(labels: Iterable[str], status: str = "running") -> str | None:
+    """The newest such container."""
+    filters = (f"--filter=label={label}" for label in labels)
+    return next(iter(_docker("ps", "--quiet", f"--filter=status={status}", *filters).split()), None)
+
+
+def _docker(*arguments: str) -> str:
+    """What a command prints. Without Docker, that is nothing."""
     with contextlib.suppress(OSError, subprocess.TimeoutExpired):
-        listing = subprocess.run(command, capture_output=True, text=True, timeout=_LOOK_SECONDS, check=False)
-        return next(iter(listing.stdout.split()), None)
-    return None
+        command = ["docker", *arguments]
+        return subprocess.run(command, capture_output=True, text=True, timeout=_DOCKER_SECONDS).stdout
+    return ""
 
 
 def _read(runs: str, heard: str) -> None:

@@ -71,14 +71,12 @@ class Follower(Source):
         return View(self.truth.scene, self._claims, self._states, self._progress(recorder, snapshot))
 
     def _note_design(self, recorder: Recorder) -> None:
-        if self.truth.scene.hidden_links is not None:
-            return
-        if self._relayed:
-            self.truth.set_design(frozenset())
-        elif len(recorder.designs) == len(recorder.names):
-            rows = ((i, design.row) for i, design in recorder.designs.items())
-            self.truth.set_design(frozenset((i, j) for i, row in rows for j in row if row[j]))
-        self._picture = None  # to be sorted again
+        designed = self._relayed or len(recorder.designs) == len(recorder.names)
+        if designed and self.truth.scene.hidden_links is None:
+            designs = {} if self._relayed else recorder.designs
+            kept = ((i, j) for i, design in designs.items() for j, weight in design.row.items() if weight)
+            self.truth.set_design(frozenset(kept))
+            self._picture = None  # to be sorted again
 
     def _current_picture(self) -> Picture | None:
         """The eavesdropper's own, or if it was not asked to keep one, the same from its journal."""

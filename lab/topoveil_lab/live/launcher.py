@@ -23,7 +23,7 @@ from topoveil.wording import say
 if TYPE_CHECKING:
     from topoveil_lab.faults.requests import FaultRequests
 
-FAREWELL_SECONDS = 10.0  # the most that the server gets to hand its visitors the end of the run
+_FAREWELL_SECONDS = 30.0  # the most that the server gets to hand its visitors the end of the run
 
 
 def send(pipe: IO[bytes], word: str, argument: Any) -> None:
@@ -70,15 +70,15 @@ class LiveView:
 
     def linger(self, error: TopoveilError | None = None) -> None:
         """Keep the page up after the run: at a terminal until Ctrl-C, and in a script only for a moment."""
-        if error and error.exit_status == 130:  # the user has pressed Ctrl-C already
-            return
+        interrupted = error is not None and error.exit_status == 130
+        at_terminal = all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr))
         with contextlib.suppress(KeyboardInterrupt, subprocess.TimeoutExpired):
-            if all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
+            if at_terminal and not interrupted:
                 say(f"\n{'The run failed. ' * bool(error)}The live view stays at {self.url} until Ctrl-C.")
                 self._process.wait()
             else:
                 self._hang_up()
-                self._process.wait(FAREWELL_SECONDS)
+                self._process.wait(_FAREWELL_SECONDS)
 
     def __enter__(self) -> Self:
         return self

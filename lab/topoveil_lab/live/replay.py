@@ -118,7 +118,7 @@ class Replay(Source):
             message=summary["error"] if ended else None,
             last_step=self._last,
             playing=self._playing,
-            headline=headline if ended and isinstance(headline, str) else None,
+            headline=headline if isinstance(headline, str) else None,
             audit_leak=leak if ended and isinstance(leak, int | float) else None,
             has_report=self._report is not None,
         )

@@ -5,13 +5,12 @@ import contextlib
 from pathlib import Path
 
 from topoveil.errors import InputError
-from topoveil.processes import interrupt_on_termination
+from topoveil.processes import interrupt_on_termination, private_folder
 from topoveil.wording import say
 from topoveil_lab.live.address import Address
 from topoveil_lab.live.containers import ContainerSource, is_in_containers
 from topoveil_lab.live.folders import FolderSource, newest_run
 from topoveil_lab.live.server import Server
-from topoveil_lab.live.view import Source
 from topoveil_lab.provisioning.description import FILE
 from topoveil_lab.results.saved_runs import why_no_run
 
@@ -29,23 +28,21 @@ def watch(folder: Path, address: Address, heard: Path | None, round_seconds: flo
     Raises:
         InputError: The folder has nothing to show, or is damaged.
     """
-    runs = FolderSource(folder, heard, round_seconds)
-    containers = ContainerSource(folder, runs) if is_in_containers(folder) else None
-    source: Source = containers or runs
-    ended = False
-    if containers and containers.attach():
-        say(f"attached to the containers of {folder}")
-    elif run := newest_run(folder):
-        ended = runs.open()
-        say(f"replaying {run}" if ended else f"following {run}")
-    elif wait or containers:
-        say(f"waiting for a run to begin in {folder}")
-    else:
-        _check_recorded(folder)
-        say(f"waiting for a run in {folder}. Start its recorder there, or name the recorder's --out.")
-    server = Server(source, address, autoplay=ended and not wait)
-    with contextlib.suppress(KeyboardInterrupt):
-        asyncio.run(_serve(server, address.url))
+    with contextlib.ExitStack() as stack:
+        runs, containers, ended = FolderSource(folder, heard, round_seconds), None, False
+        if is_in_containers(folder):
+            containers = ContainerSource(folder, runs, stack.enter_context(private_folder("topoveil-watch-")))
+        if containers and containers.attach():
+            say(f"attached to the containers of {folder}")
+        elif run := newest_run(runs.folder or folder):
+            ended = runs.open()
+            say(f"replaying {run}" if ended else f"following {run}")
+        elif wait or containers:
+            say(f"waiting for a run to begin in {folder}")
+        else:
+            _check_recorded(folder)
+            say(f"waiting for a run in {folder}. Start its recorder there, or name the recorder's --out.")
+        asyncio.run(_serve(Server(containers or runs, address, autoplay=ended and not wait), address.url))
 
 
 async def _serve(server: Server, url: str) -> None:

@@ -2,7 +2,7 @@
 
 import { byId, path, point, shortened, svg, whole, write } from "./dom.js";
 
-const MAX_LINEAR_ROUNDS = 100; // a longer epoch gets a logarithmic axis, since most happens early
+const MAX_LINEAR_ROUNDS = 30; // a longer epoch gets a logarithmic axis, since most happens early
 const [TOP, RIGHT, BOTTOM] = [14, 16, 36];
 
 /** An axis from `low` to `high`, with ticks at round numbers. `share` maps a value into 0..1. */
@@ -28,8 +28,9 @@ function around(values, title) {
 function roundAxis(rounds) {
   if (rounds <= MAX_LINEAR_ROUNDS) return linear(0, rounds, "round", 1);
   const powers = Array.from({ length: Math.floor(Math.log10(rounds)) + 1 }, (_, k) => 10 ** k);
+  const ticks = powers.flatMap((power) => (rounds < 1000 && 3 * power <= rounds ? [power, 3 * power] : power));
   const share = (round) => Math.log1p(round) / Math.log1p(rounds);
-  return { title: "round (logarithmic)", ticks: [0, ...powers], share };
+  return { title: "round (logarithmic)", ticks: [0, ...ticks], share };
 }
 
 const tickText = (tick) => (Math.abs(tick) >= 1e5 || (tick && Math.abs(tick) < 1e-4) ? tick.toExponential() : `${tick}`);
@@ -97,7 +98,7 @@ export function drawStates(scene, states, progress, chosen) {
     nodes.length && nodes.length < scene.names.length && `${nodes.length} of ${whole(scene.names.length)} nodes.`,
     scene.components.length > 2 && `The first 2 of ${scene.components.length} components.`,
     paths ? "Each runs from a ring to a dot." : "One line a node.",
-    observed.size < scene.names.length && "Solid lines are overheard.",
+    observed.size < scene.names.length && "Solid lines are observed.",
   ];
   write(byId("states-note"), notes.filter(Boolean).join(" "));
 }

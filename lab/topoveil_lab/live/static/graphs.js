@@ -20,7 +20,7 @@ class Graph {
     const named = count <= MAX_NAMED;
     const inside = named && scene.names.every((name) => name.length <= 3);
     const room = Math.sqrt((width * height) / count);
-    this.radius = inside ? Math.min(Math.max(room / 6, 9), 14) : Math.min(Math.max(room / 9, 1.5), 7);
+    this.radius = inside ? Math.min(Math.max(room / 7, 9), 14) : Math.min(Math.max(room / 9, 1.5), 7);
     this.arrows = !scene.two_way && named && scene.links <= MAX_ARROWS;
     this.places = fitted(scene.places, width, height, named && !inside ? 42 : 22, 24);
     this.links = svg("g");
@@ -130,10 +130,11 @@ export function drawTruth(scene) {
   const part = scene.places.length < scene.names.length;
   const size = `${counted(scene.names.length, "node")} and ${counted(scene.links, "link")}.`;
   const links = designed
-    ? [["kept", `kept ${whole(scene.links - scene.hidden_links)}`], ["hidden", `hidden ${whole(scene.hidden_links)}`]]
+    ? [["kept", `${whole(scene.links - scene.hidden_links)} kept`], ["hidden", `${whole(scene.hidden_links)} hidden`]]
     : [["undecided", "no design in force"]];
   const note = part ? `Only ${whole(scene.places.length)} nodes are drawn.` : "A hidden link carries no state.";
-  truth.explain(`${size} ${note}`, [...links, ["node observed", "overheard"], ["node", "not overheard"]]);
+  const unobserved = scene.observed.length < scene.names.length ? [["node", "not observed"]] : [];
+  truth.explain(`${size} ${note}`, [...links, ["node observed", "observed"], ...unobserved]);
   truth.lay(scene);
   truth.connect(designed ? { hidden: scene.hidden, kept: scene.kept } : { undecided: scene.kept });
   picture.lay(scene);
@@ -142,19 +143,19 @@ export function drawTruth(scene) {
 export function drawPicture(scene, claims) {
   const { found = 0, found_hidden: uncovered = 0, false: wrong = 0, drawn = {} } = claims ?? {};
   picture.explain(pictureNote(scene, claims), [
-    ["kept", `kept, found ${whole(found - uncovered)}`],
-    ["uncovered", `hidden, found ${whole(uncovered)}`],
-    ["false", `false ${whole(wrong)}`],
+    ["kept", counted(found - uncovered, "kept link")],
+    ["uncovered", counted(uncovered, "hidden link")],
+    ["false", counted(wrong, "false claim")],
   ]);
   picture.connect({ false: drawn.false ?? [], kept: drawn.kept ?? [], uncovered: drawn.hidden ?? [] });
 }
 
 function pictureNote(scene, claims) {
   const observed = scene.observed.length;
-  if (!claims?.heard) return `It listens to ${counted(observed, "node")}, and has no picture yet.`;
+  if (!claims?.heard) return `It hears ${counted(observed, "node")}, and has no picture yet.`;
   const nodes = claims.examined < observed ? `${whole(claims.examined)} of its ${whole(observed)}` : whole(observed);
   const attack = claims.attack ? ` (${claims.attack.replaceAll("+", ", ")})` : "";
-  return `${whole(claims.found)} of ${counted(scene.links, "link")}, from listening to ${nodes} nodes${attack}.`;
+  return `It hears ${nodes} nodes, and has ${whole(claims.found)} of ${counted(scene.links, "link")}${attack}.`;
 }
 
 export function markNodes(health, chosen) {
