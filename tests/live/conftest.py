@@ -8,8 +8,9 @@ from tests.runs.commands import run
 
 @pytest.fixture(scope="session")
 def hostile_network(tmp_path_factory):
-    """A complete graph whose names are syntax in HTML, in metrics and in `--fault`."""
-    links = [{"source": a, "target": b} for k, a in enumerate(NAMES) for b in NAMES[:k]]
+    """A ring with three chords, whose names are syntax in HTML, in metrics and in `--fault`."""
+    pairs = [(k - 1, k) for k in range(6)] + [(0, 2), (0, 3), (3, 5)]
+    links = [{"source": NAMES[i], "target": NAMES[j]} for i, j in pairs]
     path = tmp_path_factory.mktemp("network") / "network.json"
     path.write_text(json.dumps({"nodes": [{"id": name} for name in NAMES], "links": links}))
     return path

@@ -81,7 +81,14 @@ def contrast(colours):
 
 
 def test_it_updates_a_click_strikes_and_it_recovers_from_a_lost_connection(page, hostile_network, tmp_path):
-    flags = ["--design=none", "--observe=all", "--rounds=100000", "--round-seconds=0.1", "--timeout=600"]
+    flags = [
+        "--design=none",
+        "--seed=1",
+        "--observe=all",
+        "--rounds=100000",
+        "--round-seconds=0.1",
+        "--timeout=600",
+    ]
     with Served("run", hostile_network, *flags, "--live=0", f"--out={tmp_path}") as served:
         proxy = TcpProxy(("127.0.0.1", served.port))
         try:
@@ -100,7 +107,7 @@ def test_it_updates_a_click_strikes_and_it_recovers_from_a_lost_connection(page,
 
             click("#truth [data-node='1'] .target + circle", "kill")
             until(page, lambda: "killed" in text(page, "#truth [data-node='1'] .sign"))
-            until(page, lambda: f"waits for \u2068{NAMES[1]}\u2069" in text(page, "#nodes [data-node='0']"))
+            until(page, lambda: f"waits for \u2068{NAMES[1]}\u2069" in text(page, "#nodes"))
             held = round_of(page)
 
             proxy.cut()

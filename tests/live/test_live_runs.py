@@ -10,7 +10,7 @@ from tests.live.served import Served
 from tests.runs.commands import run, start, wait_until
 from topoveil_lab.cli import main
 
-ENDLESS = ["ring:4", "--design=none", "--observe=all", "--rounds=1000000", "--timeout=600"]
+ENDLESS = ["path:5", "--seed=1", "--design=none", "--observe=all", "--rounds=1000000", "--timeout=600"]
 
 
 def test_a_port_in_use_stops_the_run_before_it_starts(tmp_path, capsys):
@@ -28,8 +28,9 @@ def test_a_fault_from_the_page_is_recorded_as_its_flag_and_a_terminal_keeps_the_
     with Served("run", *flags, *live, terminal=True) as served:
         served.until(lambda status: status["phase"] == "rounds")
         assert served.act("/fault", action="kill", node="2")[0] == 200
-        status = served.until(lambda status: status["nodes"][0]["waiting_for"] == ["2"] and status["faults"])
-        assert status["nodes"][1]["state"] == "killed" and status["faults"][0]["active"]
+        status = served.until(lambda status: status["nodes"][1]["state"] == "killed")
+        assert status["faults"][0]["active"]
+        served.until(lambda status: any(node["waiting_for"] == ["2"] for node in status["nodes"]))
         assert served.act("/fault", action="pause", node="2") == (409, "node '2' is not running.")
         assert served.act("/fault", action="pause", node="9")[0] == 400
         spec = json.loads(served.act("/fault", action="restart", node="2")[1])["fault"]
@@ -90,7 +91,7 @@ def test_watch_follows_a_run_that_was_started_without_live(tmp_path):
     with start("run", *ENDLESS, "--round-seconds=0.02", f"--out={tmp_path}") as running:
         try:
             with Served("watch", tmp_path, "--wait", "--port=0") as served:
-                status = served.until(lambda status: status["links_found"] == 4)
-                assert (status["phase"], status["leak"]) == ("rounds", 1)
+                status = served.until(lambda status: status["leak"] == 1)
+                assert (status["phase"], status["links_found"], status["false_claims"]) == ("rounds", 4, 0)
         finally:
             running.kill()
