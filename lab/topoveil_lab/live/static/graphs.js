@@ -85,7 +85,8 @@ class Graph {
       node.element.querySelector(".sign")?.remove();
       if (!troubled) continue;
       const words = this.nodes.size <= MAX_NAMED ? `${SIGNS[state]} ${state}` : SIGNS[state];
-      node.element.append(svg("text", { class: "sign halo", y: -this.radius - 14 }, words));
+      const side = this.places.get(number)[1] < 40 ? 1.2 : -1; // below a node at the top edge
+      node.element.append(svg("text", { class: "sign halo", y: side * (this.radius + 14) }, words));
       node.element.parentNode.append(node.element); // above its neighbours
     }
   }
