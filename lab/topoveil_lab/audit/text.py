@@ -115,8 +115,10 @@ def _cells(found: float, total: int, auc: float | None) -> str:
 
 def _adds_something(observed: Observed) -> bool:
     """Whether the live estimate claims edges, and others than the same attack claims afterwards."""
-    live, states = (each and each.estimate.edges for each in (observed.live, observed.states))
-    return live is not None and bool(live.any()) and (states is None or bool((live != states).any()))
+    live, states = observed.live, observed.states
+    if not live or not live.estimate.edges.any():
+        return False
+    return not states or not np.array_equal(live.estimate.edges, states.estimate.edges)
 
 
 def _edges(audit: Audit) -> str:

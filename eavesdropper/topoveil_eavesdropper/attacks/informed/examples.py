@@ -21,6 +21,7 @@ from topoveil_eavesdropper.attacks.informed.networks import (
 # Runs the design on a matrix W, with a seed. It returns W + K and the messages that this took, or None.
 Simulator: TypeAlias = Callable[[Array, int], tuple[Array, float] | None]
 _MESSAGES_PER_NODE, _MAX_MESSAGES = 5000, 300_000  # to simulate, over all of the attacker's networks
+_SMALL = 10  # nodes; below this the stand-ins differ too little to be worth telling apart
 _PROBE_SEED = (2605, 1)
 
 
@@ -71,8 +72,8 @@ def examples_like(seen: View, knowledge: Knowledge, rng: Generator) -> tuple[Gra
 def _probe(seen: View, knowledge: Knowledge) -> tuple[list[StandIn], float]:
     """Return the stand-ins to use, and about how many messages the design itself takes for each edge."""
     n, rng = seen.kept.shape[1], np.random.default_rng(_PROBE_SEED)
-    size = 14 if n < 16 else 24
-    graphs = random_fields(rng, 2, size, 6 * size, seen.two_way)
+    size, degree = (_SMALL, 4) if n < _SMALL else (14, 6) if n < 16 else (24, 6)
+    graphs = random_fields(rng, 2, size, degree * size, seen.two_way)
     probes, cost = [], 0.0
     for seed, (graph, W) in enumerate(zip(graphs, weighted(rng, graphs, knowledge.rules), strict=True)):
         if not knowledge.simulate or not (run := knowledge.simulate(W, seed)):
@@ -81,6 +82,8 @@ def _probe(seen: View, knowledge: Knowledge) -> tuple[list[StandIn], float]:
         probes.append((W * graph, kept))
         cost = max(cost, run[1] / graph.sum() * max(n / size, 1))
         whole_links = seen.two_way and np.array_equal(kept, kept.T)
+        if n < _SMALL:
+            return stand_ins(whole_links), cost
         if not whole_links:  # one run tells the stand-ins for single edges apart
             break
     return [most_faithful(rng, stand_ins(whole_links), probes)], cost
