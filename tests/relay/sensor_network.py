@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
+from tests.faults.tapping import tap
 from topoveil.model.spectra import stationary
 from topoveil.protocol.message_faults import MessageFaultInjector
 from topoveil.protocol.messages import Codec, State
@@ -60,7 +61,7 @@ class SensorNetwork(SimulatedNetwork):
         self._polled = defaultdict(dict)  # the readings given to each poll
         self._tickets = {}  # of the result that each node holds for each epoch
         self._readers = defaultdict(list)
-        self.tap = self._observe
+        tap(self, self._observe)
         self.configure(network)
         for node in set(range(network.n)) - set(off):
             self.start(node)
