@@ -65,10 +65,10 @@ def make_parser() -> argparse.ArgumentParser:
     sensors.add_argument(
         "--tick",
         type=float,
-        default=1.0,
         metavar="SECONDS",
         help="begin epochs and publish only at multiples of this on the clock, so that timing shows no "
-        "neighbours. Give all nodes the same, longer than an epoch takes (default: 1)",
+        "neighbours. Give all nodes the same, longer than an epoch takes (default: 10 ms for each "
+        "round, rounded up to whole seconds; 1 under relay)",
     )
     sensors.add_argument(
         "--digits",
@@ -84,7 +84,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status: 2 if a restart cannot help, and 3 if the run failed."""
     parser = make_parser()
     args = parser.parse_args(argv)
-    if not 0.01 <= args.tick < math.inf:
+    if args.tick is not None and not 0.01 <= args.tick < math.inf:
         parser.error("--tick must be 0.01 seconds or more")
     if not 1 <= args.digits <= 17:
         parser.error("--digits must be from 1 to 17")
@@ -138,7 +138,8 @@ def _open(path: Path, args: argparse.Namespace) -> NodeRunner | Bridge:
         runner = StdioBridge(config, path.parent, on_news, args.field)
     else:
         runner = MqttBridge(config, path.parent, on_news, args.field, args.tick, args.digits)
-        _say(settings, f"takes its readings from {Topics(config.broker.deployment).reading(settings.node)}")
+        topic = Topics(config.broker.deployment).reading(settings.node)
+        _say(settings, f"takes its readings from {topic}, at most one every {runner.period:g} s")
     resumed = runner.node.resumed
     _say(settings, "resumes from its journal" if resumed else f"starts the {settings.design} design")
     return runner

@@ -115,6 +115,20 @@ def test_clients_learn_nothing_of_the_neighbours_from_values_times_or_status(sit
 
 
 @needs_clients
+def test_the_default_tick_covers_an_epoch_and_a_shorter_one_gets_a_warning(site):
+    site.deploy("path:2", "--design=none", "--rounds=250", "--epochs=1")
+    for name in (1, 2):
+        site.edit(site.file(name), lambda config: config["settings"].update(round_seconds=0.004))
+    default = site.node(1, flags=())
+    default.says("at most one every 4 s")
+    default.kill()
+    nodes, readers = serve(site, 2, tick=0.05)
+    for name in readers:
+        site.publish(name, "1")
+    assert nodes.status() == 0 and nodes.log.count("outlasts a tick of 0.05 s") == 2
+
+
+@needs_clients
 def test_the_commands_of_the_guide_give_the_result_that_it_shows(site, tmp_path, mosquitto):
     page = (ROOT / "docs" / "how-to" / "sensors.md").read_text().replace("18830", str(free_port()))
     start, feed, shown = re.findall(r"^```(?:sh|json)\n(.*?)^```", page, re.M | re.S)
