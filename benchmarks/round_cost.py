@@ -7,7 +7,7 @@ the audit do not count. A machine's cores, over the total, bound its rounds a se
 """
 
 import argparse
-from collections import Counter
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -22,23 +22,23 @@ ROLES = {"topoveil_node": "nodes", "mosquitto": "broker", "topoveil_eavesdropper
 COLUMNS = ("nodes", "broker", "recorder", "eavesdropper", "total", "kernel")
 
 
-def usage() -> Counter[str]:
+def usage() -> dict[str, float]:
     """Return the CPU milliseconds so far by role, and the context switches. This process is the recorder."""
-    found: Counter[str] = Counter()
+    found: dict[str, float] = defaultdict(float)
     for process in [psutil.Process(), *psutil.Process().children(recursive=True)]:
         user, system = process.cpu_times()[:2]
         command = " ".join(process.cmdline()[:5])
         role = next((role for word, role in ROLES.items() if word in command), "recorder")
         found[role] += 1000 * (user + system)
-        found.update(
-            total=1000 * (user + system), kernel=1000 * system, switches=sum(process.num_ctx_switches())
-        )
+        found["total"] += 1000 * (user + system)
+        found["kernel"] += 1000 * system
+        found["switches"] += sum(process.num_ctx_switches())
     return found
 
 
 def cost_of_a_round(nodes: int, rounds: int, components: int, **options: Any) -> dict[str, float]:
     """Return `usage` for one round of a run over Mosquitto."""
-    samples: list[tuple[float, Counter[str]]] = []
+    samples: list[tuple[float, dict[str, float]]] = []
 
     def sample(recorder: Any) -> None:
         if len(samples) < 2 and recorder.count >= (0.1, 0.9)[len(samples)] * rounds * nodes:

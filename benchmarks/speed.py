@@ -2,7 +2,10 @@
 
 python -m benchmarks.speed [--nodes 8 32] [--repeats 3] [--peer-python PATH]
 
-DISROPT needs Open MPI and `pip install disropt==0.1.9`, here or under --peer-python; without, it is left out.
+DISROPT is left out unless this Python, or --peer-python, has it and Open MPI. To make such an environment:
+
+micromamba create -p PEER -c conda-forge python=3.11 openmpi mpi4py pip && PEER/bin/pip install disropt==0.1.9
+
 topoveil runs on Mosquitto with its ACLs, recorder, eavesdropper, journals, audit and report.
 """
 
@@ -50,10 +53,11 @@ def peer(command: Callable[[int], list[Any]], spec: str, rounds: int) -> Sample:
 
 
 def contenders(peer_python: str) -> dict[str, Callable[[str, int], Sample]]:
-    found = {}
+    found: dict[str, Callable[[str, int], Sample]] = {}
     probe = subprocess.run([peer_python, "-c", "import disropt"], capture_output=True)
-    if shutil.which("mpiexec") and not probe.returncode:
-        mpi = ["mpiexec", "--oversubscribe", *["--allow-run-as-root"] * (os.getuid() == 0), "-n"]
+    mpiexec = shutil.which("mpiexec", path=Path(peer_python).parent) or shutil.which("mpiexec")
+    if mpiexec and not probe.returncode:
+        mpi = [mpiexec, "--oversubscribe", *["--allow-run-as-root"] * (os.getuid() == 0), "-n"]
         found["DISROPT"] = partial(
             peer, lambda n: [*mpi, str(n), peer_python, PEERS / "disropt_consensus.py"]
         )
@@ -63,6 +67,9 @@ def contenders(peer_python: str) -> dict[str, Callable[[str, int], Sample]]:
     found["none, a process a node"] = partial(topoveil, ["--design=none"])
     for workers in (1, 2):
         found[f"none, --workers {workers}"] = partial(topoveil, ["--design=none", f"--workers={workers}"])
+    found["none, --workers 2, 3 components"] = partial(
+        topoveil, ["--design=none", "--workers=2", "--components=x,y,z"]
+    )
     found["balanced, a process a node"] = partial(topoveil, [])
     found["balanced, --workers 2"] = partial(topoveil, ["--workers=2"])
     return found

@@ -10,6 +10,7 @@ import msgpack
 import pytest
 
 from tests.faults.runs import plan_of
+from tests.faults.tapping import tap
 from tests.support import ROOT
 from topoveil.protocol.messages import Codec, Control, State
 from topoveil_lab.cli import main
@@ -28,7 +29,7 @@ RELEASED_STREAMS = {  # `digest` of the same runs, with that release installed
 
 def messages_of(*faults, **options):
     simulation, seen = Simulation(plan_of(*faults, network="directed:7,seed=2", **options)), []
-    simulation.tap = lambda *each: seen.append(each)
+    tap(simulation, lambda *each: seen.append(each))
     simulation.run()
     return seen
 

@@ -8,6 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from tests.faults.runs import plan_of
+from tests.faults.tapping import tap
 from topoveil.errors import InputError
 from topoveil.protocol.messages import MAX_BYTES, Abort, Ack, Codec, Gone, Nack, Retransmit, State, Status
 from topoveil.topics import RECORDER
@@ -20,7 +21,7 @@ from topoveil_node.storage import records
 
 def published(plan, kind=State):
     simulation, seen = Simulation(plan), []
-    simulation.tap = lambda *each: type(each[2]) is kind and seen.append((simulation.now, *each))
+    tap(simulation, lambda *each: type(each[2]) is kind and seen.append((simulation.now, *each)))
     simulation.run()
     return seen
 

@@ -10,6 +10,7 @@ from typing import get_args
 import msgpack
 
 from tests.faults.runs import plan_of
+from tests.faults.tapping import tap
 from tests.support import ROOT
 from topoveil.protocol.messages import Codec, Control, Members, Message
 from topoveil.protocol.relay_messages import Frame, Item
@@ -43,7 +44,7 @@ def test_the_page_lists_every_message_and_the_fields_of_relay():
 def test_the_election_is_as_described():
     plan, sent = plan_of(network="ring:3", design="beacon"), []
     simulation = Simulation(plan)
-    simulation.tap = lambda *seen: seen[:2] == (0, 1) and type(seen[2]) is Control and sent.append(seen[2])
+    tap(simulation, lambda *seen: seen[:2] == (0, 1) and type(seen[2]) is Control and sent.append(seen[2]))
     simulation.run()
     bids = [(int.from_bytes(blake2b(b"beacon", key=key).digest()[:8]) >> 11) / 2**53 for key in plan.secrets]
     root = bids.index(max(bids))
@@ -56,7 +57,7 @@ def test_the_election_is_as_described():
 
 def test_the_pages_name_every_kind_of_message_that_balanced_sends():
     kinds, simulation = set(), Simulation(plan_of(network="directed:12", design="balanced"))
-    simulation.tap = lambda *seen: type(seen[2]) is Control and kinds.add(seen[2].kind)
+    tap(simulation, lambda *seen: type(seen[2]) is Control and kinds.add(seen[2].kind))
     simulation.run()
     pages = PAGE + (ROOT / "docs" / "reference" / "protocol-balanced.md").read_text()
     assert "product" in kinds, "this network must take the longest way to pi"

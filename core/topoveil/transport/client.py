@@ -14,6 +14,7 @@ import ssl
 import sys
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import cast
 
 from topoveil.transport import packets
@@ -65,7 +66,8 @@ class Client(asyncio.BufferedProtocol):
         self._unsent: list[bytes] = []
         self._flush_due = False
         self._congested = False
-        self._low_water = 0
+        self._low_water = 0  # bytes that must have come before the process is woken
+        self._set_low_water: Callable[[int], None] | None = None  # if the system can do that
         self._expected: tuple[int, asyncio.Future[bytes]] | None = None  # a kind of packet, and who awaits it
         self._timer: asyncio.TimerHandle | None = None
         self._silent_checks = 0
@@ -95,10 +97,9 @@ class Client(asyncio.BufferedProtocol):
 
     def wake_after(self, size: int) -> None:
         """Have Linux wake this process only once `size` bytes have come. 0 is for any message."""
-        if size != self._low_water and self._transport and sys.platform == "linux":
+        if size != self._low_water and self._set_low_water and self._transport:
             self._low_water = size
-            with contextlib.suppress(OSError):  # it only saves time
-                self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVLOWAT, size or 1)
+            self._set_low_water(size or 1)
 
     def forget(self, topics: list[str]) -> None:
         """Unsubscribe, without waiting."""
@@ -118,7 +119,13 @@ class Client(asyncio.BufferedProtocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._transport.set_write_buffer_limits(_MAX_UNSENT)
-        self._socket = transport.get_extra_info("socket")
+        if sys.platform == "linux":
+            setter = partial(
+                transport.get_extra_info("socket").setsockopt, socket.SOL_SOCKET, socket.SO_RCVLOWAT
+            )
+            with contextlib.suppress(OSError):
+                setter(1)
+                self._set_low_water = setter
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._transport = None
