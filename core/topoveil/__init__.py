@@ -21,7 +21,7 @@ _PUBLIC = {
     "topoveil.model.network": "Network",
     "topoveil.model.trace": "Trace",
     "topoveil_node.designs.program": "Exchange NodeContext",
-    "topoveil_node.sensor": "Sensor",
+    "topoveil_node.sensor": "ReadingError Sensor",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 __all__ = sorted(_HOMES)

@@ -4,6 +4,7 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 
 from tests.designs.networks import AWKWARD, designed, hidden_share, metropolis, normalised, reweighted
+from tests.faults.tapping import tap
 from tests.support import random_digraph
 from topoveil.files.networks import load_network
 from topoveil.model.spectra import convergence_rate, rounds_to_converge, slowdown, stationary
@@ -76,7 +77,7 @@ def test_no_feedback_hides_more_than_all_links_but_a_spanning_tree(design):
 def test_no_set_up_message_crosses_a_hidden_link_once_states_flow(spec):
     plan = make_plan(load_network(spec), Options(design="skeleton", runtime="sim", seed=1))
     simulation, sent = Simulation(plan), []
-    simulation.tap = lambda *message: sent.append(message)
+    tap(simulation, lambda *message: sent.append(message))
     assert simulation.run().error is None
     kept = {frozenset(edge) for edge in expected_design(plan).edges}
     hidden = {frozenset(edge) for edge in plan.network.edges} - kept

@@ -6,7 +6,7 @@ from typing import Any
 
 from topoveil.wording import counted, listed
 from topoveil_lab.audit import Audit, Scores
-from topoveil_lab.audit.observed import PATIENT_EPOCHS, PairResult
+from topoveil_lab.audit.observed import PATIENT_EPOCHS
 from topoveil_lab.audit.results import CONFIGURED, WORST_CASE
 from topoveil_lab.audit.text import fact_rows
 from topoveil_lab.audit.worst_case import worst_case_epochs
@@ -31,7 +31,7 @@ _LINKS_KEY = (
     "guess. In brackets is the same attack with no protection."
 )
 _MAX_LEADING = 4
-_PAIR_SCORES = {"recall": ".0%", "precision": ".0%", "auc": ".2f"}
+_PAIR_SCORES = {"precision": ".0%", "auc": ".2f"}
 
 
 def number(value: float | None, form: str) -> str:
@@ -96,11 +96,15 @@ def _own_attacks(audit: Audit) -> Markup:
     if not observed.edges:
         return tag("p", f"There is no edge {who}, so the partial and timing attacks have nothing to find.")
     rows = (
-        row(label, *(_beside(result, result.baseline, key, form) for key, form in _PAIR_SCORES.items()))
+        row(
+            label,
+            _beside(result.links, result.baseline and result.baseline.links, "found", ",.0f"),
+            *(_beside(result, result.baseline, key, form) for key, form in _PAIR_SCORES.items()),
+        )
         for label, result in results.items()
         if result
     )
-    return table([who, "edges found", "claims right", "AUC"], rows)
+    return table([who, f"links, of {observed.links.count:,}", "claims right", "AUC"], rows)
 
 
 def attacks(audit: Audit) -> Markup:
@@ -127,10 +131,14 @@ def _cells(scores: Scores, baseline: Scores) -> list[Markup]:
     return [_beside(scores, baseline, key, form) for key, (_, form) in _SCORES.items()]
 
 
-def _beside(scores: Scores | PairResult, baseline: Scores | PairResult | None, key: str, form: str) -> Markup:
+def _beside(scores: object, baseline: object, key: str, form: str) -> Markup:
+    """One score of an attack, with its baseline's in brackets."""
     plain = getattr(baseline, key, None)
     return joined(
-        [number(getattr(scores, key), form), "" if plain is None else tag("small", f" ({plain:{form}})")]
+        [
+            number(getattr(scores, key, None), form),
+            "" if plain is None else tag("small", f" ({plain:{form}})"),
+        ]
     )
 
 
