@@ -22,9 +22,9 @@ CASES = {
 }
 
 
-def healed(*faults, **options):
+def healed(*faults, runtime="local", **options):
     """The run, once it is seen that every fault struck and that no bit of any state changed."""
-    run = perform(plan_of(*faults, runtime="local", workers=1, **options))
+    run = perform(plan_of(*faults, runtime=runtime, workers=1, **options))
     assert run.error is None
     assert all(fault["count"] for fault in run.facts["faults"]), run.facts["faults"]
     calm = np.array(sim.execute(plan_of(**options)).recorder.states)
@@ -72,3 +72,9 @@ def test_a_cluster_outlives_one_of_its_three_servers():
 @pytest.mark.parametrize(("design", "policy"), [("none", "wait"), ("relay", "heal")])
 def test_patient_nodes_outlast_a_broker_that_is_down_for_longer_than_the_timeout(design, policy):
     healed("restart-broker:round=9,seconds=3.5", design=design, on_loss=policy, timeout=2, epochs=2)
+
+
+@pytest.mark.parametrize("runtime", ["local", "sim"])
+def test_a_recorder_that_is_cut_off_at_the_moment_of_its_death_dies_later(runtime):
+    faults = "partition:nodes=recorder,round=5,seconds=1", "kill:node=recorder,round=10"
+    healed(*faults, design="none", rounds=2000, runtime=runtime)

@@ -8,6 +8,7 @@ from typing import Protocol
 
 from topoveil.topics import RECORDER, Party
 from topoveil_lab.planning.fault_specs import Fault, Outage
+from topoveil_recorder.machine import Recorder
 from topoveil_recorder.snapshot import StruckFault
 
 
@@ -110,6 +111,26 @@ class FaultInjector:
         hit = self._inject(outage, place, now)
         if outage.kind == "kill" and outage.seconds == math.inf:
             self.lost.update(hit)
+
+    def strike_overdue(self, recorder: Recorder, now: float) -> bool:
+        """Inject the recorder's outages whose round has passed unseen, and return whether there were any.
+
+        A node waits only briefly for these, since a recorder that is struck cannot tell it to go on. So a
+        recorder that was cut off just then, or lost the message, misses the moment.
+        """
+
+        def passed(outage: Outage) -> bool:
+            step = outage.epoch * (recorder.rounds + 1) + (outage.round or 0)
+            return outage.round is not None and recorder.steps(outage.trigger) > step
+
+        overdue = [
+            place
+            for place, outage in self._outages.items()
+            if RECORDER in outage.targets and place not in self._tried and passed(outage)
+        ]
+        for place in overdue:
+            self.strike(place, now)
+        return bool(overdue)
 
     def add(self, outage: Outage, now: float) -> bool:
         """Inject an outage that was not planned, and return whether there was anything to stop."""

@@ -80,6 +80,8 @@ class Simulation(SimulatedNetwork):
             for _ in self._slices():
                 if self._live and self._live.serve(self.injector, self.recorder, self.now):
                     self._inject_due()
+                if not self.recorder.done and self.injector.strike_overdue(self.recorder, self.now):
+                    self._inject_due()
                 for party, why in self.failures.items():
                     self.recorder.gone(party, why)
                 if not self.recorder.done:

@@ -193,6 +193,8 @@ class _Supervisor:
     def _poll(self, injector: FaultInjector) -> None:
         if self._live:
             self._live.serve(injector, self.recorder, time.monotonic())
+        if not self.recorder.done:
+            injector.strike_overdue(self.recorder, time.monotonic())
         injector.tick(time.monotonic())
         if self._restart_due and self._task.done():
             self._killed = self._restart_due = False
