@@ -46,14 +46,12 @@ class SimulatedNetwork(ABC):
 
     Attributes:
         now: The simulated time, in seconds.
-        tap: If set, it is called with the sender, the addressee and the message of every publication.
         events: How many events were ever scheduled.
         failures: The parties that have ended with an error, and its text.
     """
 
     def __init__(self, seed: int = 0, servers: int = 1) -> None:
         self.now = 1.0
-        self.tap: Callable[[Party, Party | None, Message], None] | None = None
         self.events = 0
         self.failures: dict[Party, str] = {}
         self._rng = Random(f"network/{seed}")
@@ -146,8 +144,6 @@ class SimulatedNetwork(ABC):
         if machine.outgoing:
             arrival = host.last_arrival = max(self.now + self._latency(), host.last_arrival)
             for addressee, message in machine.outgoing if host.connected else ():
-                if self.tap:
-                    self.tap(machine.party, addressee, message)
                 self._publish(arrival, machine.party, addressee, message)
             machine.outgoing.clear()
         if machine.error:
