@@ -12,6 +12,7 @@ from topoveil_eavesdropper.estimation.estimate import Estimate
 from topoveil_eavesdropper.log import Log
 
 _MAX_STATES = 150
+_MIN_DRIFT_ROUNDS = 8
 _PERSISTENT = 0.5  # the correlation of successive residuals, which noise keeps at or below 0
 
 
@@ -28,6 +29,8 @@ def objection_to(estimate: Estimate, log: Log) -> str | None:
                 f"the log holds {found.pooled_rank} modes but only {log.n} columns, so nodes are "
                 "missing from it, or the weights keep changing"
             )
+    if estimate.dynamics.inputs and len(log.states) < _MIN_DRIFT_ROUNDS * len(log.epochs):
+        return "in epochs this short, constant inputs cannot be told from nodes that are missing from the log"
     if not estimate.switch and _autocorrelated(estimate, log):
         return (
             "what the estimate leaves unexplained is not noise: nodes may be missing from the log, "

@@ -8,6 +8,7 @@ from topoveil_lab.audit.logs import attack_log
 
 KINDS = {
     "continuous": (logs.continuous, {}, "continuous", 0.95),
+    "continuous, coarsely sampled": (logs.continuous, {"interval": 1}, "continuous", 0.95),
     "every second round": (logs.sampled, {}, "matrix-root", 0.9),
     "drift": (logs.drift, {}, "drift", 0.95),
     "drift that changes with the epoch": (logs.drift, {"fresh": True}, "drift", 0.95),
@@ -34,6 +35,16 @@ def test_missed_initial_values_do_not_trap_the_fit(seed):
     for states in trace.epochs:
         states[0, :2] = np.nan
     assert logs.f1(attack_log(trace).estimate.edges, truth) >= 0.95
+
+
+def test_a_root_that_fits_beats_a_sparser_one_that_nearly_does():
+    truth, trace = logs.made(logs.sampled, logs.sensor_field(8, 10), 10)
+    assert logs.f1(attack_log(trace).estimate.edges, truth) == 1
+
+
+def test_missing_nodes_do_not_pass_for_constant_inputs():
+    trace = logs.made(logs.half_observed, logs.sensor_field(10, 10), 10, epochs=8)[1]
+    assert attack_log(trace).confidence.level == "undecided"
 
 
 def test_a_sparser_root_is_said_and_only_the_user_can_confirm_it():

@@ -13,7 +13,7 @@ from topoveil_eavesdropper.attacks.continuous import continuous, generator_of, w
 from topoveil_eavesdropper.attacks.drift import drift
 from topoveil_eavesdropper.attacks.gossip import gossip
 from topoveil_eavesdropper.attacks.least_squares import lagged, least_squares, row_sum
-from topoveil_eavesdropper.attacks.matrix_root import ROOT_NODES, nonnegative_root, sparser_root
+from topoveil_eavesdropper.attacks.matrix_root import ROOT_NODES, nonnegative_root, sparser_roots
 from topoveil_eavesdropper.attacks.noise import cancelling_noise, decaying_noise
 from topoveil_eavesdropper.attacks.partial import partial
 from topoveil_eavesdropper.attacks.registry import ObservedLog, register_attack
@@ -121,7 +121,16 @@ def _trajectory(log: ObservedLog) -> Estimate | None:
         return None
     if best and log.prepared.complete.all() and best.attack in ("decaying-noise", "cancelling-noise"):
         return None
-    return trajectory(log.prepared, log.earlier.get("sparse"))
+    return None if _has_other_dynamics(log) else trajectory(log.prepared, log.earlier.get("sparse"))
+
+
+def _has_other_dynamics(log: ObservedLog) -> bool:
+    """Whether a drift or a flow clearly explains the log. Fitting whole runs of the wrong model is slow."""
+    single = log.earlier.get("sparse")
+    if log.model not in ("auto", "continuous") or log.every or not single or _has_many_gaps(log):
+        return False
+    fits = (fit(log, single) for fit in (_drift_fit, _flow_fit))
+    return any(each and _exact_or_rounded(log, each) and each.cost < single.cost - 0.02 for each in fits)
 
 
 def _transition(log: ObservedLog) -> Estimate | None:
@@ -150,46 +159,60 @@ def _has_many_gaps(log: ObservedLog) -> bool:
 
 @register_attack("drift")
 def _drift(log: ObservedLog) -> Estimate | None:
-    states, seen = log.prepared, _transition(log)
-    if not seen or _exact_or_rounded(log, seen):
+    seen = _transition(log)
+    return _refined(log, found) if seen and (found := _drift_fit(log, seen)) else None
+
+
+def _drift_fit(log: ObservedLog, seen: Estimate) -> Estimate | None:
+    if _exact_or_rounded(log, seen):
         return None
     if _has_many_gaps(log):
-        return _refined(log, Estimate("drift", seen.W, seen.edges, dynamics=Dynamics(inputs=True)))
-    if "sparse" not in log.earlier or not within_reach(states.whole):
+        return Estimate("drift", seen.W, seen.edges, dynamics=Dynamics(inputs=True))
+    if "sparse" not in log.earlier or not within_reach(log.prepared.whole):
         return None
-    found = drift(states)
-    return _refined(log, found) if found.cost < log.earlier["sparse"].cost else None
+    found = drift(log.prepared)
+    return found if found.cost < log.earlier["sparse"].cost else None
 
 
 @register_attack("continuous")
 def _continuous(log: ObservedLog) -> Estimate | None:
-    states, seen, required = log.prepared, _transition(log), log.model == "continuous"
+    seen = _transition(log)
+    return _refined(log, found) if seen and (found := _flow_fit(log, seen)) else None
+
+
+def _flow_fit(log: ObservedLog, seen: Estimate) -> Estimate | None:
+    states, required = log.prepared, log.model == "continuous"
     # A flow leaves each node some of its own state, and gives every path some weight.
-    if not seen or not (required or (seen.W.diagonal().min() > 0 and seen.edges.any())):
+    if not (required or (seen.W.diagonal().min() > 0 and seen.edges.any())):
         return None
     generator, misfit = generator_of(seen.W)
     if not required and misfit > 0.15 and seen.W.diagonal().min() < 0.5:
         return None
     if _has_many_gaps(log) or not len(states.updates):
         W, dynamics = weights_and_rate(generator)
-        return _refined(log, Estimate("continuous", W, off_diagonal(W > 0), dynamics=dynamics))
+        return Estimate("continuous", W, off_diagonal(W > 0), dynamics=dynamics)
     found = continuous(states, generator if misfit < 0.05 else np.zeros_like(generator))
-    promising = "sparse" not in log.earlier or found.cost < log.earlier["sparse"].cost + 0.05
-    return _refined(log, found) if required or promising else None
+    if required or not (single := log.earlier.get("sparse")) or found.cost < single.cost + 0.05:
+        return found
+    # Samples that lie far apart amplify this regression's noise, which the fit of whole runs then removes.
+    return found if found.noise < 3 * single.noise and found.edges.sum() < 0.85 * single.edges.sum() else None
 
 
 @register_attack("matrix-root")
 def _matrix_root(log: ObservedLog) -> Estimate | None:
-    seen = _transition(log)
+    seen, best = _transition(log), _best_so_far(log)
     if not seen or log.prepared.n > ROOT_NODES:
         return None
-    if log.every and log.every > 1:
-        W, every = nonnegative_root(seen.W, log.every)[0], log.every
-    elif found := sparser_root(seen.W, seen.edges):
-        W, every = found
-    else:
+    if not log.every and best and best.dynamics != PLAIN and _exact_or_rounded(log, best):
         return None
-    return _refined(log, Estimate("matrix-root", W, off_diagonal(W > 0.01), dynamics=Dynamics(every)))
+    if log.every and log.every > 1:
+        roots = {log.every: nonnegative_root(seen.W, log.every)[0]}
+    else:
+        roots = sparser_roots(seen.W, seen.edges)
+    starts = (
+        Estimate("matrix-root", W, off_diagonal(W > 0.01), dynamics=Dynamics(k)) for k, W in roots.items()
+    )
+    return best_supported([_refined(log, start) for start in starts]) if roots else None
 
 
 @register_attack("unscale")

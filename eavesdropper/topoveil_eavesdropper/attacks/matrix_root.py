@@ -30,15 +30,15 @@ def may_be_power(transition: Array, edges: Mask) -> bool:
     return bool(values.real[values.imag == 0].min(initial=0) > -0.06)
 
 
-def sparser_root(transition: Array, edges: Mask) -> tuple[Array, int] | None:
-    """Return the sparsest of the second, third and fourth roots that fit, and which it is; else None."""
+def sparser_roots(transition: Array, edges: Mask) -> dict[int, Array]:
+    """Return those of the second, third and fourth roots that roughly fit and are sparser, by their order."""
     if len(edges) > _ALWAYS_TRIED and not may_be_power(transition, edges):
-        return None
-    found, fewest = None, 0.85 * edges.sum()
+        return {}
+    found, fewest = {}, 0.85 * edges.sum()
     for every in 2, 3, 4:
         W, misfit = nonnegative_root(transition, every)
         if misfit < 0.08 and (count := off_diagonal(W > 0.02).sum()) < fewest:
-            found, fewest = (W, every), 0.85 * count
+            found[every], fewest = W, 0.85 * count
     return found
 
 
