@@ -1,6 +1,7 @@
 """How well the attacks do on made-up logs whose truth is known: the figures of docs/concepts/attacks.md.
 
 python -m benchmarks.attacks logs [WORD ...]    F1 beside VAR, Lasso and PySINDy, for the rows with any WORD
+python -m benchmarks.attacks weights            the error in the weights, for flawed logs of plain rounds
 python -m benchmarks.attacks partial            half of the nodes observed
 python -m benchmarks.attacks timing             arrival times of live runs; needs a broker
 """
@@ -15,12 +16,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 import topoveil as tv
-from tests.audit.records import run, trace_of
+from tests.audit.records import run, thinned, trace_of
 from tests.eavesdropper import logs
 from topoveil.model.trace import Trace
 from topoveil_eavesdropper.analysis import analyse
 from topoveil_eavesdropper.attacks.timing import timing
-from topoveil_lab.audit import auc
+from topoveil_lab.audit import auc, er1
 from topoveil_lab.audit.logs import attack_log
 
 THRESHOLDS = (1e-4, 1e-3, 0.003, 0.01, 0.02, 0.03, 0.05, 0.1)
@@ -36,6 +37,19 @@ LOGS = {
     "gossip": (logs.gossip, {}),
     "a fifth missing": (logs.discrete, {"missed": 0.2}),
     "half observed": (logs.half_observed, {}),
+}
+FLAWS = {
+    "weights change at round 7, 8 nodes": {"n": 8, "switch": 7},
+    "weights change at round 31, 32 nodes": {"n": 32, "switch": 31},
+    "6 decimals": {"decimals": 6},
+    "2 decimals": {"decimals": 2},
+    "2 decimals, 10 epochs": {"epochs": 10, "decimals": 2},
+    "noise 0.1, 10 epochs of 500 rounds": {"epochs": 10, "noise": 0.1, "rounds": 500},
+    "noise 2, 10 epochs": {"epochs": 10, "noise": 2},
+    "2% missed": {"missed": 0.02},
+    "30% missed, 2 decimals, 10 epochs": {"epochs": 10, "missed": 0.3, "decimals": 2},
+    "10 rounds": {"rounds": 10},
+    "4 rounds": {"rounds": 4},
 }
 
 
@@ -104,6 +118,23 @@ def beside_other_tools(words, nodes, seeds):
         print(f"| {name} | {np.mean(ours):.2f} | {min(ours):.2f} | {best} | {ending} |", flush=True)
 
 
+def switched(W, seed, rounds=60, epochs=1, switch=0):
+    return W, run(W, rounds, epochs, seed, thinned(W) if switch else None, switch)
+
+
+def weight_errors(seeds):
+    print("| Log | Median Er1 | Worst Er1 | Not `undecided` |")
+    for name, flaws in FLAWS.items():
+        errors, decided, flaws = [], 0, {"n": 20, "decimals": None} | flaws
+        n = flaws.pop("n")
+        for seed in range(seeds):
+            W, trace = logs.made(switched, logs.NETWORKS["digraph"](n, seed), seed, **flaws)
+            found = analyse(trace, n)
+            errors.append(er1(found.best.W, W))
+            decided += found.confidence.level != "undecided"
+        print(f"| {name} | {np.median(errors):.0e} | {max(errors):.0e} | {decided} of {seeds} |", flush=True)
+
+
 def half_observed(nodes, seeds):
     print("| Epochs | Mean AUC | Worst AUC | Mean F1 | Worst F1 |")
     for epochs in 1, 25, 50, 200:
@@ -145,13 +176,15 @@ def live_timing(seeds):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("table", choices=("logs", "partial", "timing"))
+    parser.add_argument("table", choices=("logs", "weights", "partial", "timing"))
     parser.add_argument("words", nargs="*")
     parser.add_argument("--nodes", type=int, help="default: 15, or 20 for partial")
     parser.add_argument("--seeds", type=int, default=5, help="for each kind of network")
     args = parser.parse_args()
     if args.table == "logs":
         beside_other_tools(args.words, args.nodes or 15, args.seeds)
+    elif args.table == "weights":
+        weight_errors(args.seeds)
     elif args.table == "partial":
         half_observed(args.nodes or 20, args.seeds)
     else:

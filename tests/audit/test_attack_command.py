@@ -6,6 +6,7 @@ import pytest
 
 import topoveil as tv
 from tests.audit.records import run, thinned, trace_of
+from tests.docs.test_pages import follow
 from tests.eavesdropper.conftest import own_registry  # noqa: F401
 from tests.eavesdropper.logs import publication_times
 from tests.support import ROOT, random_digraph
@@ -125,6 +126,12 @@ def test_a_plugin_attack_can_be_the_one_that_is_written(attack, own_registry):  
     printed = json.loads(attack("log.csv", "--out=a.csv", "--plugin", plugin, "--attack=ridge", "--json")[1])
     assert (printed["attack"], printed["edges"]) == ("ridge", 24)
     assert "24 edges, by the ridge attack" in attack("log.csv", "--out=a.csv")[1]
+
+
+def test_the_guide_runs(tmp_path):
+    printed = follow("docs/how-to/audit-a-log.md", tmp_path)
+    assert "16 edges, by the sparse attack" in printed
+    assert "by the timing attack" in printed
 
 
 X = np.array(run(W, 12, 3))
