@@ -84,4 +84,4 @@ def fit_with_gaps(heard: list[Array], floor: float) -> Array:
         variance = float(yy + (W * (W @ xx - 2 * yx)).sum()) / values
         if variance < _SETTLED**2 or np.abs(W - last).max() < 1e-4:
             break
-    return W
+    return np.asarray(W)
