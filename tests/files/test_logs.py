@@ -379,6 +379,12 @@ def test_the_order_can_be_given(saved):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
+        (
+            "time,node,value\n10:00:00,a,#DIV/0!\n10:00:00,b,2.5\n10:00:01,a,1.5\n10:00:01,b,2\n10:00:02,a,1.6",
+            {},
+            "line 2",
+        ),
+        ("t,a,...,z\n0,1.5,...,2\n1,1.6,...,1.9", {}, "in place of some columns"),
         ("t,a,b\n0,1 V,2 V\n1,900 mV,2 V", {}, "different units"),
         ("[1.5 2.5 ... 3.5]\n[1.6 2.4 ... 3.4]", {}, "in place of some values"),
         ('{"t": 0, "a": 1}\n{"t": 1, "a": 2}\n{"t": 2, "a"', {}, "line 3"),
@@ -426,6 +432,29 @@ def test_times_of_arrival(saved):
         check(read_log(saved(text), timing=True), NAMES, times)
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        lambda t, name, x: json.dumps({"at": when(t), "ok": True, "id": name, "data": {"x": x}}),
+        lambda t, name, x: f"{when(t, '%d.%m.%Y %T')} lab/{name} {x}",
+        lambda t, name, x: f"air,host={name} value={x} {1700000000 + t}000000000",
+        lambda t, name, x: f"{when(t, '%m/%d/%Y %I:%M:%S %p').lstrip('0')};{name};{x}",
+        lambda t, name, x: f"step: {t}\nheader:\n  frame_id: {name}\ndata:\n- {x}\n---",
+    ],
+    ids=range(5),
+)
+def test_lines_that_are_alike_are_read_in_bulk_to_the_same_effect(saved, line):
+    states = consensus(X[0], 3000, 0.99 * np.eye(5) + 0.01 * W)
+    rows = [
+        line(t, name, x) for t, row in enumerate(states.tolist()) for name, x in zip(NAMES, row, strict=True)
+    ]
+    rows[12_000] = "# " + rows[12_000].replace("\n", "\n# ").replace("# ---", "---").replace(";", " ")
+    states[2400, 0] = np.nan
+    log = read_log(saved("\r\n".join(rows)))
+    assert [name.removeprefix("lab/") for name in log.trace.names] == list(NAMES)
+    np.testing.assert_array_equal(log.trace.epochs, [states])
+
+
 def test_a_long_file_is_read_like_its_first_rows(saved):
     """Past its first rows a table is read in blocks, some by a quicker way."""
     states = RNG.normal(size=(40_000, 5))
@@ -443,8 +472,16 @@ def test_a_long_file_is_read_like_its_first_rows(saved):
 
 @pytest.mark.parametrize(
     "text",
-    [NAMED["long"], NAMED["InfluxDB"], NUMBERED["times"], NUMBERED["npy"], VECTORS["topics"]],
-    ids=range(5),
+    [
+        NAMED["long"],
+        NAMED["InfluxDB"],
+        NUMBERED["times"],
+        NUMBERED["npy"],
+        VECTORS["topics"],
+        NAMED["JSON columns"],
+        NUMBERED["long, round first"],
+    ],
+    ids=range(7),
 )
 def test_inspect_shows_how_a_log_is_read(saved, capsys, text):
     path = str(saved(text))

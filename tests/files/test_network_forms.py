@@ -183,6 +183,8 @@ SPACED = {
     "arrows": edges("{} -- {}", ROOMS),
     "colons": lists("{}: {}", ROOMS, ", "),
     "lists": lists("{};{}", ROOMS, ";"),
+    "pasted spaces in lists": lists("{}: {}", ROOMS, ", ").replace("Room 6", "Room  6", 1),
+    "a row of units": "from,to,length\n,,[m]\n" + edges("{},{},2.5", ROOMS),
     "pasted spaces": "from,to\n" + edges("{},{}", ROOMS).replace("Room 6", "Room\u00a0 6", 1),
 }
 FORMS = [

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.io import savemat
 
+from tests.files.logged import binary
 from topoveil.errors import InputError
 from topoveil.files.cells import guard, unguard
 from topoveil.files.matrices import read_weights, write_weights
@@ -120,6 +122,16 @@ def test_values_are_matched_by_name(saved, text):
         "0: 1.5 kW\n1: -2 kW\n2: 3 kW",
         "0=1.5\n1=-2\n2=3",
         "1.5,-2,3",
+        "3\n1.5 -2 3",
+        "0\n1.5\n-2\n3",
+        "x0 <- c(1.5, -2, 3)",
+        "(1.5, -2, 3)",
+        "0=1.5, 1=-2, 2=3",
+        "no,id,x,time_ms\n0,2,3,10\n1,0,1.5,20\n2,1,-2,30",
+        "  id  x\n0  2  3\n1  0  1.5\n2  1  -2",
+        '{"id": 2, "value": 3}\n{"id": 0, "value": 1.5}\n{"id": 1, "value": -2}\n',
+        binary(lambda file: np.save(file, [1.5, -2, 3])),
+        binary(lambda file: savemat(file, {"W": np.eye(3), "x0": [1.5, -2, 3]})),
         "% start\nn = 3;\nx0 = [1.5; -2; 3];",
         "x = np.array([3, -4,\n  6]) / 2",
         "[ 1.5 -2.   3. ]",

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array, issparse
 
 from topoveil.errors import InputError
-from topoveil.files.names import check_unique, folded, from_labels, numbered
+from topoveil.files.names import check_unique, folded, from_labels, numbered, single_spaced
 from topoveil.files.options import ReadOptions
 from topoveil.model.graph import MAX_EDGES, MAX_NODES, Graph, check_size
 from topoveil.wording import counted, listed, shown
@@ -82,7 +82,7 @@ class EdgeList:
     def __init__(self) -> None:
         self.numbers: dict[str, int] = {}  # by id, in one Unicode form
         self._ids: list[str] = []
-        self._labels: dict[int, str] = {}
+        self._labels: dict[int, str] = {}  # of each declared node; may be empty
         self._ends = array("q")
         self._weights = array("d")  # NaN where none is given
         self._one_way = array("b")  # 1, 0, or -1 where the file does not say
@@ -91,6 +91,12 @@ class EdgeList:
         return len(self._weights)
 
     def node(self, id_: str, label: str = "") -> int:
+        """Declare a node, and return its number. An edge may also name nodes that were not declared."""
+        number = self._number(id_)
+        self._labels[number] = _printable(label).strip() or self._labels.get(number, "")
+        return number
+
+    def _number(self, id_: str) -> int:
         key = unicodedata.normalize("NFC", id_)
         if key not in self.numbers:
             if not key:
@@ -99,14 +105,12 @@ class EdgeList:
             self._ids.append(_printable(id_))
             if len(self._ids) > MAX_NODES:
                 check_size(len(self._ids))
-        if label:
-            self._labels[self.numbers[key]] = _printable(label).strip()
         return self.numbers[key]
 
     def add(self, sender: str, listener: str, weight: float | None, directed: bool | None) -> None:
         if weight is not None and not math.isfinite(weight):
             raise InputError(f"the edge {shown(sender)} to {shown(listener)} weighs {weight}. Correct it.")
-        self._ends.extend((self.node(sender), self.node(listener)))
+        self._ends.extend((self._number(sender), self._number(listener)))
         self._weights.append(math.nan if weight is None else weight)
         self._one_way.append(-1 if directed is None else directed)
         if len(self._weights) > MAX_EDGES:
@@ -117,6 +121,8 @@ class EdgeList:
         if not self._ids:
             raise InputError("it holds no nodes. Check that it is the right file, and complete.")
         notes: list[str] = []
+        if options.format is None:
+            self._merge_spellings(notes)
         labels = [self._labels.get(i, "") for i in range(len(self._ids))]
         names = from_labels(self._ids, labels, notes)
         check_unique(names, "the network")
@@ -128,13 +134,31 @@ class EdgeList:
             order = sorted(range(len(names)), key=lambda i: int(names[i]))
             names, A = tuple(names[i] for i in order), A[order][:, order]
         first: dict[str, str] = {}
-        if alike := [name for name in names if first.setdefault(folded(name), name) != name]:
+        if alike := [name for name in names if first.setdefault(folded(name).rstrip("."), name) != name]:
             notes.append(
-                "Names that differ from others only in letter case or spaces are separate nodes: "
+                "Names that differ from others only in case, spaces or a full stop are separate nodes: "
                 f"{listed(alike)}."
             )
         weighted = not np.isnan(self._weights).all()
         return _flipped(Graph(names, A, bool(one_way.any()), weighted, tuple(notes)), options)
+
+    def _merge_spellings(self, notes: list[str]) -> None:
+        """Join names that differ only in their spaces, as pasted ones do, unless both are declared."""
+        first: dict[str, int] = {}
+        kept = np.array([first.setdefault(single_spaced(id_), i) for i, id_ in enumerate(self._ids)])
+        kept[list(self._labels)] = list(self._labels)
+        if not len(merged := np.unique(kept[kept != np.arange(len(kept))])):
+            return
+        for i in merged:
+            self._ids[i] = single_spaced(self._ids[i])
+        notes.append(
+            f"Spellings of {listed(self._ids[i] for i in merged)} that differ only in their spaces were "
+            "taken for one node; any --format keeps them apart."
+        )
+        remaining, places = np.unique(kept, return_inverse=True)
+        self._ids = [self._ids[i] for i in remaining]
+        self._labels = {int(places[i]): label for i, label in self._labels.items()}
+        self._ends = array("q", places[np.array(self._ends)].tolist())
 
     def _directions(self, asked: bool | None, notes: list[str]) -> Any:
         stated = np.array(self._one_way)

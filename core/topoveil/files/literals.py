@@ -44,7 +44,7 @@ _OPENING = re.compile(
 class Literal(NamedTuple):
     name: str  # of the variable; may be empty
     rows: list[TableRow]
-    is_plain: bool  # False if it stands in an expression that is not understood
+    is_plain: bool  # False if code that is not understood computes with it, or changes it
 
     def table(self) -> Table:
         """Its rows, for the readers of tables. Raises InputError if it is part of an expression."""
@@ -79,10 +79,20 @@ def literals_in(text: str) -> list[Literal]:
         before, after = _BEFORE.match(statement), _AFTER.match(code, end)
         rows = list(_rows(code[start + 1 : end - 1], line))
         if rows and before:
-            is_plain = before.end() == len(statement) and after is not None
+            is_changed = len(found) < 100 and _is_changed(before["name"], code, end)
+            is_plain = before.end() == len(statement) and after is not None and not is_changed
             rows = _transformed(rows, before, after) if after else rows
             found.append(Literal(before["name"] or "", rows, is_plain))
     return found
+
+
+def _is_changed(name: str | None, code: str, start: int) -> bool:
+    """Whether the code from `start` on assigns to part of the variable, or computes it from itself."""
+    name = re.escape(name or "")
+    change = (
+        rf"\b{name}\s*(?:[(\[][^=\n]*[)\]]\s*[-+*/]?=(?!=)|[-+*/]=|=(?=.*[-+*/])(?!.*[\[{{]).*\b{name}\b)"
+    )
+    return bool(name and re.compile(change).search(code, start))
 
 
 def chosen_literal(

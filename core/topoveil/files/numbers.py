@@ -7,7 +7,7 @@ numbers, and is refused where they do not settle it.
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -127,13 +127,13 @@ class Numbers:
         return [self.read(cell, place) for cell in cells]
 
 
-def read_plain(cells: list[str]) -> list[float]:
+def read_plain(cells: Sequence[str]) -> list[float]:
     """Numbers as programs write them, with NaN for an empty cell. Raises ValueError at any other cell."""
-    return _as_json(cells) or [float(cell or "nan") for cell in cells]
+    return read_json_numbers(cells) or [float(cell or "nan") for cell in cells]
 
 
-def _as_json(cells: list[str]) -> list[float]:
-    """A row of nothing but plain numbers is a JSON array, and orjson reads that faster than `float`."""
+def read_json_numbers(cells: Sequence[str]) -> list[float]:
+    """The quickest way, for cells that are all numbers as JSON spells them. Else an empty list."""
     text = ",".join(cells)
     if any(sign in text for sign in 'tfn"[{'):  # JSON's other values
         return []

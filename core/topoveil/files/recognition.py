@@ -11,7 +11,7 @@ from topoveil.files.formats import format_of
 from topoveil.files.logs import Log, read_log
 from topoveil.files.logs.agreement import spread
 from topoveil.files.logs.dates import moment_of
-from topoveil.files.logs.from_records import has_records
+from topoveil.files.logs.from_lines import has_records
 from topoveil.files.numbers import is_number
 from topoveil.files.options import LogOptions
 from topoveil.files.source import reading
@@ -20,24 +20,34 @@ from topoveil.files.tables.layout import labelled_layout
 from topoveil.files.tables.sheets import read_table
 from topoveil.files.tables.table import Table, words_of
 
+_SECOND_LOOK = 2**20  # bytes; a larger file that reads as a network is not read again as a log
 _TICKS = re.compile("t|time|timestamp|date|datetime|epoch|round|step|iteration|iter")
 
 
-def recognise_log(path: str | Path, options: LogOptions, *, by_heading: bool = False) -> Log | None:
-    """The file as a log, if it is clearly one: it has a clock or a count of rounds, or its states agree.
+def announced_log(path: str | Path, options: LogOptions) -> Log | None:
+    """The file as a log, if its first rows have a clock or MQTT messages. That is quick for a network.
 
-    With `by_heading`, only a file whose first rows already look like a log is read, so the answer is
-    quick for a network. Raises InputError for a file that looks so, but is damaged.
+    Raises InputError for a file that starts so, but is damaged.
     """
-    if by_heading:
-        return read_log(path, options) if _starts_like_log(path, options) else None
+    return read_log(path, options) if _starts_like_log(path, options) else None
+
+
+def evident_log(path: str | Path, options: LogOptions, *, could_be_network: bool) -> Log | None:
+    """The file as a log, if its states draw together or, where it is no network, if it has a clock."""
     with suppress(InputError):
+        if could_be_network:
+            with reading(path, options.encoding) as source:
+                if format_of(source) not in (None, "json") or source.path.stat().st_size > _SECOND_LOOK:
+                    return None
         log = read_log(path, options)
         states = log.trace.pooled().epochs[0]
         rows, nodes = states.shape
         spreads = spread(states.T)
-        is_timed = "column" in log.reading.time and not any("steadily" in note for note in log.reading.notes)
         agrees = rows > 3 and (np.diff(spreads) > 0).mean() < 0.3 and spreads[-1] < spreads[0] / 2
+        if could_be_network:
+            is_dense = np.count_nonzero(np.nan_to_num(states) % 1) > states.size / 2
+            return log if agrees and is_dense and nodes > 2 and 5 < rows != nodes else None
+        is_timed = "column" in log.reading.time and not any("steadily" in note for note in log.reading.notes)
         return log if nodes > 1 and rows > 1 and (is_timed or agrees) else None
     return None
 

@@ -15,8 +15,11 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO, TextIO, cast
+
+import numpy as np
 
 from topoveil.errors import InputError
 
@@ -24,6 +27,7 @@ MAX_BYTES = 512 * 2**20  # of a file that is held whole; tables are read line by
 MAX_STATES = 250_000_000  # in a log
 _MAX_STREAMED = 8 * 2**30
 _MAX_LINE = 16 * 2**20
+_OTHER_BREAKS = "\v\f\x1c\x1d\x1e\x85\u2028\u2029"  # which `splitlines` would take for line ends
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -96,19 +100,28 @@ class Source:
         count = 0
         with self._open() as stream:
             while count <= most and (chunk := stream.read(2**20)):
-                count += max(chunk.count(b"\n"), chunk.count(b"\r"))
+                count += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == 10)) or chunk.count(b"\r")
         return count
 
     def lines(self) -> Iterator[str]:
         """The decoded lines, each with its own line end."""
+        return chain.from_iterable(self._batches())
+
+    def _batches(self) -> Iterator[list[str]]:
         length = 0
         with io.TextIOWrapper(self._open(), self._codec(), "surrogateescape", newline="") as text:
-            while line := text.readline(_MAX_LINE + 1):
-                length += len(line)
-                if length > _MAX_STREAMED or len(line) > _MAX_LINE:
-                    _check_length(length, _MAX_STREAMED)
-                    _check_length(len(line), _MAX_LINE)
-                yield line if line.isascii() else self._mended(line)
+            while chunk := text.read(2**17):
+                rest = text.readline(_MAX_LINE + 1)
+                _check_length(len(rest), _MAX_LINE)
+                _check_length(length := length + len(chunk) + len(rest), _MAX_STREAMED)
+                if not (chunk := chunk + rest).isascii():
+                    chunk = self._mended(chunk).replace("\n\ufeff", "\n")  # where files were joined
+                is_plain = not any(sign in chunk for sign in _OTHER_BREAKS)
+                yield (
+                    chunk.splitlines(keepends=True)
+                    if is_plain
+                    else io.StringIO(chunk, newline="").readlines()
+                )
 
     def text(self) -> str:
         """All of the text, with plain line ends, and without the fence of a pasted code block."""

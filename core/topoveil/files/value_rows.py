@@ -3,18 +3,13 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from topoveil.errors import InputError
 from topoveil.files.cells import unguard
-from topoveil.files.json_text import flattened, is_json, parse_json
-from topoveil.files.literals import chosen_literal, has_literal, literals_in
 from topoveil.files.names import NameIndex, are_row_numbers
 from topoveil.files.numbers import is_quantity, is_whole
 from topoveil.files.source import Source
-from topoveil.files.tables.sheets import read_table
 from topoveil.files.tables.table import HEADER_ROWS, Table, TableRow, keyword
-from topoveil.model.network import Array
 from topoveil.wording import counted, listed, shown
 
 NAME_HEADINGS = tuple(
@@ -49,64 +44,25 @@ class NodeRows:
         )
 
 
-def read_value_table(
-    source: Source, names: Sequence[str], components: Sequence[str], convert: Callable[[Table], Array]
-) -> Array:
-    """What `convert` makes of the file's table. JSON and typed arrays are made tables first."""
-    opening = "" if source.start.startswith(b"PK") else source.opening()
-    if is_json(opening):
-        return convert(Table(iter(_json_rows(parse_json(source.text()), names)), ","))
-    if not has_literal(opening):
-        return read_table(source, convert)
-    literal = chosen_literal(
-        literals_in(source.text()), None, ("x0", "x", "values"), source, "the name x0 to"
-    )
-    rows = list(literal.table().rows())
-    if len(rows) == len(components) != len(names):  # a column a node
-        rows = _transposed(rows)
-    return convert(Table(iter(rows), ",")) if len(rows[0].cells) != 2 else convert(_with_names(rows, names))
-
-
-def _with_names(rows: list[TableRow], names: Sequence[str]) -> Table:
-    """Pairs in a typed array are a name and a value only if the first of each is a name."""
-    if len(rows) == len(names) and are_row_numbers(names) and {row.cells[0] for row in rows} != set(names):
-        rows = [TableRow(row.line, [name, *row.cells]) for name, row in zip(names, rows, strict=True)]
-    return Table(iter(rows), ",")
-
-
-def _json_rows(document: Any, names: Sequence[str]) -> list[TableRow]:
-    """From an object with a member a node, a list of records, or an object of columns."""
-    index = NameIndex(names)
-    if isinstance(document, dict) and all(index.find(key) is None for key in document):
-        parts = {key: part for key, part in document.items() if isinstance(part, dict | list)}
-        if len(parts) == 1:
-            return _json_rows(next(iter(parts.values())), names)
-        columns = {
-            key: part if isinstance(part, dict) else dict(enumerate(part)) for key, part in parts.items()
-        }
-        keys = dict.fromkeys(key for column in columns.values() for key in column)
-        document = {
-            key: {name: column.get(key) for name, column in columns.items()} for key in keys
-        } or document
-    if isinstance(document, dict):
-        records = [{"index": key} | flattened(value) for key, value in document.items()]
-    else:
-        records = [flattened(record) for record in document]
-    headings = list(dict.fromkeys(key for record in records for key in record))
-    rows = [
-        ["" if (cell := record.get(key)) is None else str(cell) for key in headings] for record in records
-    ]
-    has_header = not all(key.isdecimal() or not key for key in headings)
-    return [TableRow(line, cells) for line, cells in enumerate([headings] * has_header + rows, 1)]
-
-
-def _transposed(rows: list[TableRow]) -> list[TableRow]:
+def transposed(rows: list[TableRow]) -> list[TableRow]:
     return [TableRow(j + 1, [row.cell(j) for row in rows]) for j in range(max(row.width for row in rows))]
 
 
 def node_rows(table: Table, names: Sequence[str], components: Sequence[str], source: Source) -> NodeRows:
     """Raises InputError if some node has no row, or two."""
     rows, index = list(table.rows()), NameIndex(names)
+    if len(rows) == 1 and all(re.search("[=:]", cell) for cell in rows[0].cells):  # as in `oak=18.5, elm=21`
+        rows = transposed(rows)
+    if rows[0].width == 1 and rows[0].cells[0] in ("0", str(len(names))) and rows[1:]:
+        if [row.width for row in rows[1:]] in ([1] * len(names), [len(names)]):
+            source.note(f"Line {rows[0].line} was taken for a count or a heading, as no node is left for it.")
+            rows = rows[1:]
+    elif table.separator == " " and {row.width for row in rows[1:]} == {rows[0].width + 1}:
+        is_indexed = are_row_numbers(
+            [row.cells[0] for row in rows[1:]]
+        )  # R and pandas print no heading there
+        if is_indexed and not is_quantity(rows[0].cells[-1]):
+            rows[0] = TableRow(rows[0].line, ["", *rows[0].cells])
     if all(row.width == 1 for row in rows):  # as in `oak=18.5`
         rows = [TableRow(row.line, re.split(r"\s*[=:]\s*(?=[^=:]+$)", row.cells[0])) for row in rows]
     elif table.separator == " ":  # as in `oak: 18.5`, `oak = 18.5` and `oak 18.5 °C`
@@ -127,8 +83,14 @@ def node_rows(table: Table, names: Sequence[str], components: Sequence[str], sou
     if unnamed and len(numeric) == len(names) >= len(rows) - 1:
         found = NodeRows(numeric, list(range(width)), rows[0].cells if len(rows) > len(numeric) else ())
     elif (unnamed or len(rows) == 1) and width == len(names) and len(numeric) == len(rows):
-        found = NodeRows(_transposed(rows), list(range(len(rows))), lines=[row.line for row in rows])
+        found = NodeRows(transposed(rows), list(range(len(rows))), lines=[row.line for row in rows])
     else:
+        rivals = [j for j in range(1, min(width - 1, 3)) if matches([row.cell(j) for row in rows]) == score]
+        if rivals and not column and score == len(names) == len(rows) > 3 and is_whole(rows[0].cells[0]):
+            source.note(
+                f"Column 1 was taken for the nodes' names, though column {rivals[0] + 1} holds them too. A "
+                "header with `node` above the names settles it."
+            )
         return _by_row(rows, column, names, source)
     kind = "columns" if found.lines else "rows"
     if not are_row_numbers(names):

@@ -17,7 +17,8 @@ from topoveil.files.cells import csv_cells
 from topoveil.files.numbers import is_missing, is_number, split_unit
 from topoveil.files.source import Source, reading
 from topoveil.files.tables.table import Table, keyword, words_of
-from topoveil.files.value_rows import NAME_HEADINGS, NodeRows, node_rows, read_value_table
+from topoveil.files.value_forms import read_value_table
+from topoveil.files.value_rows import NAME_HEADINGS, NodeRows, node_rows
 from topoveil.model.network import Array
 from topoveil.wording import counted, listed, shown
 
@@ -26,6 +27,7 @@ _SIDE_HEADING = re.compile(
     "lat|lon|lng|long|latitude|longitude|alt|altitude|elevation|easting|northing|floor|room|zone|group|port"
     "|time|timestamp|ts|date|year|updated|lastseen|battery|rssi|lqi|degree|[xyz]|pos[xyz]|[xyz]pos"
 )
+_COUNTERS = ("index", "idx", "no", "nr", "row", "seq")
 _FLAG = "--values-columns"
 
 
@@ -35,7 +37,7 @@ def read_values(
     """Read the nodes' initial values. What is assumed on the way is logged as a warning.
 
     Args:
-        path: A table, a JSON file or a typed array.
+        path: A table, a JSON, .mat or .npy file, or a typed array.
         names: The network's nodes.
         components: The names of the components of vector states, or none for scalars.
         columns: The columns that hold the values, by heading or by number from 1. By default, all
@@ -126,7 +128,7 @@ def _numeric_columns(found: NodeRows, source: Source) -> list[int]:
         cells = [row.cell(j) for row in found.rows]
         heading = keyword(found.heading(j))
         before_names = bool(found.headings) and j < found.name_column
-        counter = heading in (*NAME_HEADINGS, "index") or (before_names and heading in ("", "unnamed0"))
+        counter = heading in (*NAME_HEADINGS, *_COUNTERS) or (before_names and heading in ("", "unnamed0"))
         if not counter and (any(map(is_number, cells)) or all(split_unit(cell)[1] for cell in cells)):
             kept.append(j)
         elif counter or not all(map(is_missing, cells)):
@@ -156,6 +158,12 @@ def _without_side_columns(found: NodeRows, columns: list[int], components: Seque
     """Positions, times and the like describe a node, unless they are all that the file has."""
     keywords = {j: keyword(found.heading(j)) for j in columns}
     side = {j for j, word in keywords.items() if _SIDE_HEADING.fullmatch(word)}
+    side |= {
+        j
+        for j in columns
+        if {"time", "timestamp"} & set(words_of(found.heading(j))[:1])
+        and not re.search(r"\d", found.heading(j))
+    }
     if not {"x", "y"} <= set(keywords.values()):  # a lone x is a state, not a position
         side = {j for j in side if len(keywords[j]) > 1}
     kept = [j for j in columns if j not in side]

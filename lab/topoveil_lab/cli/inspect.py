@@ -72,7 +72,7 @@ def execute(args: argparse.Namespace) -> int:
 def _facts(args: argparse.Namespace) -> dict[str, Any]:
     """Of the network or the log, whichever the flags or else the content say that the file is."""
     from topoveil.files.logs import read_log
-    from topoveil.files.recognition import recognise_log
+    from topoveil.files.recognition import announced_log, evident_log
 
     options = log_options(args)
     only_shared = LogOptions(select=args.select, encoding=args.encoding, header=args.header)
@@ -85,14 +85,16 @@ def _facts(args: argparse.Namespace) -> dict[str, Any]:
     )
     if args.log is False or is_network or not os.path.isfile(args.network or ""):
         return _network_facts(args)
-    if log := recognise_log(args.network, options, by_heading=True):
+    if log := announced_log(args.network, options):
         return _log_facts(log)
     try:
-        return _network_facts(args)
+        facts = _network_facts(args)
     except InputError as error:
-        if log := recognise_log(args.network, options):
+        if log := evident_log(args.network, options, could_be_network=False):
             return _log_facts(log)
         raise error.with_note("If it is a log of states, give --log.") from None
+    log = evident_log(args.network, options, could_be_network=True)
+    return _log_facts(log) if log else facts
 
 
 def _log_facts(log: "Log") -> dict[str, Any]:

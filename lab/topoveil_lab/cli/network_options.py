@@ -47,7 +47,9 @@ def add_network_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--encoding", metavar="NAME", help="the file's text encoding, such as cp1251 or gbk")
     group.add_argument(
-        "--select", metavar="NAME", help="the sheet of a workbook, or variable of a .mat or .npz"
+        "--select",
+        metavar="NAME",
+        help="the sheet of a workbook, or the variable of a .mat, .npz or typed file",
     )
     group.add_argument(
         "--columns",

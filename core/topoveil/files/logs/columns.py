@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from topoveil.errors import InputError
 from topoveil.files.cells import unguard
-from topoveil.files.logs.dates import iso_seconds, moment_of
-from topoveil.files.numbers import Numbers, is_missing, is_number, read_plain, split_unit
+from topoveil.files.logs.dates import moment_of, moments_of
+from topoveil.files.numbers import Numbers, is_missing, is_number, read_json_numbers, read_plain, split_unit
 from topoveil.files.source import MAX_STATES
 from topoveil.files.tables.table import keyword, words_of
 from topoveil.model.network import Array
@@ -71,7 +71,7 @@ class Column:
     @cached_property
     def is_whole(self) -> bool:
         return self.kind == "number" and not any(
-            (part % 1 > 0).any() for part in (self.numbers[:99], self.numbers)
+            (np.abs(part - np.rint(part)) > 0).any() for part in (self.numbers[:99], self.numbers)
         )
 
     @cached_property
@@ -116,8 +116,10 @@ class ColumnBuilder:
         if not is_identifier and (numbers := self._plain(cells, sample[len(number) :])) is not None:
             units = {"units": np.full(len(cells), self._code("units", unit), np.int32)} if unit else {}
             self._store("number", numbers=np.array(numbers, np.float64), **units)
-        elif (seconds := iso_seconds(cells)) is not None:
-            self._store("date", numbers=np.array(seconds))
+        elif cells[0] != cells[-1] and (moments := moments_of(cells)):
+            month_first, day_first, has_date = moments
+            other = {} if np.array_equal(month_first, day_first) else {"day_first": day_first}
+            self._store("date" if has_date else "time", numbers=month_first, **other)
         else:
             self._add_each(cells, is_identifier)
 
@@ -131,13 +133,16 @@ class ColumnBuilder:
 
     def _plain(self, cells: Sequence[str], suffix: str) -> list[float] | None:
         """The quick way, for cells that are all numbers or empty."""
+        if cells[0].strip()[:1] not in "+-.0123456789nNiI" or ":" in cells[0]:
+            return None
+        if not suffix and self._format.mark != "," and (numbers := read_json_numbers(cells)):
+            return numbers
         text = "\n".join(cells)
         if "_" in text or (self._format.mark == "," and "." in text):
             return None
-        plain = f"{text}\n".replace(f"{suffix}\n", "\n")[:-1] if suffix else text
-        plain = plain.replace(",", ".") if self._format.mark == "," else plain
+        text = f"{text}\n".replace(f"{suffix}\n", "\n")[:-1] if suffix else text
         with suppress(ValueError):
-            numbers = read_plain(list(cells) if plain is text else plain.split("\n"))
+            numbers = read_plain((text.replace(",", ".") if self._format.mark == "," else text).split("\n"))
             return numbers if len(numbers) == len(cells) else None
         return None
 
@@ -146,7 +151,7 @@ class ColumnBuilder:
         kinds, numbers, day_first, text, units = zip(
             *(self._parse(c, is_identifier) for c in places), strict=True
         )
-        rows = np.array([places[cell] for cell in cells])
+        rows = np.fromiter(map(places.get, cells), np.intp, len(cells))
         arrays = {"numbers": np.array(numbers)[rows]}
         if day_first != numbers:
             arrays["day_first"] = np.array(day_first)[rows]

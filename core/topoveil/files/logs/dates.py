@@ -3,14 +3,19 @@
 import math
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import datetime
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
+from topoveil.model.network import Array
+
 DAY = 86_400
 _ORIGIN = datetime(1970, 1, 1)
-_ORIGIN_UTC = _ORIGIN.replace(tzinfo=UTC)
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
+_SECONDS = re.compile(r"\d:\d\d:\d\d")
+_PLACE_VALUES = np.r_[0, 600, 60, 0, 10, 1, 0, 0.1 ** np.arange(1, 10)]  # of the signs in `:MM:SS.fffffffff`
 _CLOCK = re.compile(
     r"(.*?)(?:^|[ T_,@-]+)(\d{1,4}):(\d\d)(?::(\d\d))?(?:[.,:](\d+))?\s*(?:([AaPp])\.?[Mm]\.?)?"
     r"\s*[A-Z]{0,4}\s*(?:([-+]\d\d):?(\d\d)?)?(?: \(?[A-Z][A-Za-z ]*\)?)?( \d{4})?"
@@ -31,15 +36,36 @@ class Moment(NamedTuple):
     has_date: bool
 
 
-def iso_seconds(cells: Sequence[str]) -> list[float] | None:
-    """The quick way, for cells that are all in ISO 8601. None if they are not."""
-    if not _ISO.match(cells[0]):
+def moments_of(cells: Sequence[str]) -> tuple[Array, Array, bool] | None:
+    """The quick way to `moment_of`, for cells that all have hours, minutes and seconds. Else None.
+
+    The minutes and seconds are read as one array of digits and set to 0. Few different cells remain.
+    """
+    text = "".join(cells)
+    if not text.isascii() or not _SECONDS.search(cells[0]) or max(map(len, cells)) > 80:
         return None
-    try:
-        origin = _ORIGIN_UTC if datetime.fromisoformat(cells[0]).tzinfo else _ORIGIN
-        return [(datetime.fromisoformat(cell) - origin).total_seconds() for cell in cells]
-    except (ValueError, TypeError):
+    width = max(map(len, cells)) + 8
+    letters = np.array(cells, f"S{width}").view(np.uint8).reshape(len(cells), width)
+    colons, seconds = (letters == ord(":")).argmax(axis=1), np.zeros(len(cells))
+    for colon in np.flatnonzero(np.bincount(colons)):
+        rows = np.flatnonzero(colons == colon)
+        part = letters[rows, colon : colon + 16]
+        digits = part - np.uint8(ord("0"))
+        is_used = digits < 10
+        if not (is_used[:, [1, 2, 4, 5]].all() and (part[:, [0, 3]] == ord(":")).all()):
+            return None
+        is_used[:, 6] = (part[:, 6] == ord(".")) | (part[:, 6] == ord(","))
+        is_used[:, 6:] = np.logical_and.accumulate(is_used[:, 6:], axis=1)
+        is_used[:, 6] = False
+        seconds[rows] = np.einsum("ij,j", digits * is_used, _PLACE_VALUES[: part.shape[1]])
+        letters[rows, colon : colon + 16] = np.where(is_used, ord("0"), part)
+    hours = letters.view(f"S{width}").ravel().tolist()
+    places = {hour: k for k, hour in enumerate(dict.fromkeys(hours))}
+    moments = [moment for hour in places if (moment := moment_of(hour.decode().strip()))]
+    if len(moments) < len(places):
         return None
+    month_first, day_first, has_date = np.array(moments)[np.fromiter(map(places.get, hours), np.intp)].T
+    return month_first + seconds, day_first + seconds, bool(has_date[0])
 
 
 def moment_of(cell: str) -> Moment | None:
@@ -70,6 +96,8 @@ def _midnights(day: str) -> tuple[float, float]:
         return (DAY * int(duration[1]),) * 2
     if not _DATE.fullmatch(day):
         return math.nan, math.nan
+    with suppress(ValueError):
+        return ((datetime.fromisoformat(day) - _ORIGIN).total_seconds(),) * 2
     from dateutil.parser import parse
 
     year_first = day[:4].isdecimal()

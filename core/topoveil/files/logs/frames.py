@@ -12,7 +12,7 @@ from topoveil.files.literals import chosen_literal, has_literal, literals_in
 from topoveil.files.logs.columns import Column, ColumnBuilder, Frame, check_cells
 from topoveil.files.logs.from_arrays import STATE_NAMES, frame_from_arrays
 from topoveil.files.logs.from_json import frame_from_json
-from topoveil.files.logs.from_records import frame_from_lines, has_records
+from topoveil.files.logs.from_lines import frame_from_lines, has_records
 from topoveil.files.logs.from_table import frame_from_table
 from topoveil.files.numbers import Numbers
 from topoveil.files.options import LogOptions
@@ -23,7 +23,9 @@ from topoveil.files.tables.sheets import read_table
 def frame_from_file(source: Source, options: LogOptions) -> Frame:
     if (kind := format_of(source)) in ("mat", "npy"):
         return frame_from_arrays(stored_arrays(source, kind), options, source)
-    opening = "" if source.start.startswith(b"PK") else source.opening().strip()
+    opening = (
+        "" if source.start.startswith(b"PK") else re.sub(r"\A(?:\s*//.*)+", "", source.opening()).strip()
+    )
     first, _, rest = opening.partition("\n")
     is_closed = first.count("{") + first.count("[") == first.count("}") + first.count("]")
     is_document = not (rest and is_closed) and not re.search(

@@ -25,19 +25,19 @@ def frame_from_table(table: Table, source: Source, header: bool | None = None) -
     if not table.is_short and not table.is_sheet:  # refuse at once, not after minutes of reading
         check_cells((source.count_lines(MAX_STATES // width + HEAD_ROWS) - HEAD_ROWS) * width)
     builders = [ColumnBuilder(j, unguard(heading), table.numbers) for j, heading in enumerate(headings)]
-    marks = {cell for cell in [*headings[-1:], *_ANNOTATIONS] if cell and not is_number(cell)}
+    marks = [(cell, 0) for cell in _ANNOTATIONS]  # and the header's last cell, where that comes again
+    marks += [(cell, -1) for cell in headings[-1:] if cell and not is_number(cell)]
     all_lines, skipped, count = [], [], 0
-    for lines, rows in table.blocks(start):
-        columns = list(zip(*rows, strict=False))
-        ends = {*columns[0], *columns[-1]}
-        if set(map(len, rows)) != {width} or not marks.isdisjoint(ends):
-            fitted = [_fitted(TableRow(*row), headings, table) for row in zip(lines, rows, strict=True)]
+    for block in table.blocks(start):
+        lines, columns = block.lines, block.columns
+        if len(columns) != width or any(mark in columns[j] for mark, j in marks):
+            fitted = [_fitted(row, headings, table) for row in block.rows()]
             skipped += [line for line, cells in zip(lines, fitted, strict=True) if cells is None]
             lines = [line for line, cells in zip(lines, fitted, strict=True) if cells]
             columns = list(zip(*filter(None, fitted), strict=True))
         for builder, cells in zip(builders, columns, strict=False):
             builder.add(cells)
-        all_lines.append(np.array(lines, np.int64))
+        all_lines.append(np.fromiter(lines, np.int64))
         check_cells((count := count + len(lines)) * width)
     if skipped:
         source.note(f"Left out {counted(len(skipped), 'line')} of other text, such as line {skipped[0]}.")
@@ -114,7 +114,7 @@ def _header(table: Table, source: Source) -> tuple[int, TableRow | None]:
         names = max(above, key=lambda row: (len({c for c in row.cells if c and not is_number(c)}), row.width))
         if names.width >= table.width or not _is_numeric_header(table, start):
             below = (
-                k for k, row in enumerate(head) if row.line > names.line and any(map(is_number, row.cells))
+                k for k, row in enumerate(head) if row.line > names.line and any(map(_is_datum, row.cells))
             )
             return min(start, next(below, start)), _with_groups(names, above)
     if (comment := table.comment_header(table.width)) and not start:

@@ -59,7 +59,7 @@ def items_in(text: str, names: Container[str]) -> list[str]:
 
 def adjacency_lists(table: Table, options: ReadOptions) -> Lists | None:
     """The table's lists. None if it does not look like an adjacency list, and `--format` does not say so."""
-    if options.header is not False and (headed := _under_heading(table)):
+    if options.header is not False and (headed := _under_heading(table)) is not None:
         return headed
     is_asked, start = options.format == "adjacency", int(bool(options.header))
     if not is_asked and not all(map(_could_be_list, table.head[start + 1 :])):

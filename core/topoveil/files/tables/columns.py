@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from topoveil.errors import InputError
 from topoveil.files.names import NameIndex
-from topoveil.files.tables.table import HEADER_ROWS, Table, keyword
+from topoveil.files.numbers import is_missing, is_number
+from topoveil.files.tables.table import HEADER_ROWS, Table, TableRow, keyword
 from topoveil.wording import listed, shown
 
 
@@ -21,8 +22,17 @@ def by_heading(table: Table, choose: Callable[[list[str]], list[int] | None]) ->
     rows = [*enumerate(table.head[:HEADER_ROWS], 1), *((0, row) for row in table.comments[-1:])]
     for start, row in rows:
         if (start or row.width == table.width) and (chosen := choose(list(map(keyword, row.cells[:200])))):
-            return Columns(start, row.cells, chosen)
+            return Columns(start + _has_units(table.head[start : start + 2]), row.cells, chosen)
     return None
+
+
+def _has_units(rows: list[TableRow]) -> bool:
+    """Whether the first of two rows holds only units, such as `[m]`, each above a number."""
+    if len(rows) < 2:
+        return False
+    filled = [j for j, cell in enumerate(rows[0].cells[:200]) if not is_missing(cell.strip("[]()"))]
+    is_blank_at_start = is_missing(rows[0].cells[0].strip("[]()"))  # an edge or a position has a name there
+    return is_blank_at_start and all(is_number(rows[1].cell(j)) > is_number(rows[0].cell(j)) for j in filled)
 
 
 def as_asked(table: Table, asked: Sequence[str], start: int) -> Columns:

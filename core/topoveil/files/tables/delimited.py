@@ -3,8 +3,9 @@
 import csv
 import math
 import re
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, count, islice
 
 from topoveil.errors import InputError
 from topoveil.files.numbers import is_number
@@ -27,37 +28,51 @@ def read_delimited(source: Source) -> Table:
     separator = stated[1] if stated else _separator(plain or filled)
     unmarked = [line for line in sample if line.strip() and not line.lstrip().startswith(_MARKERS)]
     width = usual([len(_split(line, separator)) for line in (unmarked or sample)[:HEAD_ROWS]])
-    numbered = islice(enumerate(chain(sample, lines), 1), bool(stated), None)
+    unread, numbers = islice(chain(sample, lines), bool(stated), None), count(1 + bool(stated))
     comments: list[TableRow] = []
 
     def read_block(size: int) -> Block | None:
-        taken = list(islice(numbered, size))
-        if not taken:
+        nonlocal numbers
+        if not (taken := list(islice(unread, size))):
             return None
-        if rows := _plain_rows([line for _, line in taken], separator):
-            return range(taken[0][0], taken[-1][0] + 1), rows
-        rest = chain(taken, numbered)  # a quoted cell may go on beyond the block
-        rows_in_block = _rows(rest, separator, width, None, source, last=taken[-1][0])
+        places = range(first := next(numbers), first + len(taken))
+        numbers = count(places.stop)
+        if columns := _plain_columns(taken, separator):
+            return Block(places, columns)
+        rest = chain(zip(places, taken, strict=True), numbered)  # a quoted cell may go on beyond the block
+        rows_in_block = _rows(rest, separator, width, None, source, last=places[-1])
         return block_of(row for row in rows_in_block if any(row.cells))
 
+    numbered = ((next(numbers), line) for line in unread)
     return Table(_rows(numbered, separator, width, comments, source), separator, comments, read_block)
 
 
-def _plain_rows(lines: list[str], separator: str) -> list[list[str]]:
+def _plain_columns(lines: list[str], separator: str) -> Sequence[Sequence[str]]:
     """The quick way, for lines that are rows of one width, with no comment or odd character. Else none."""
     text = "".join(lines)
-    if any(sign in text for sign in ("#", "//", "```", "\x00", "\x1a", "\u200b")):
+    if any(sign in text for sign in "#`\x00\x1a\u200b") or ("/" in text and re.search(r"(?m)^\s*//", text)):
         return []
     if "%" in text and re.search(r"^\s*%", text, re.MULTILINE):
         return []
-    try:
-        if separator == _SPACES:
-            rows = [] if '"' in text or "{" in text else [line.split() for line in lines]
-        else:
+    if '"' in text and separator != _SPACES:
+        with suppress(csv.Error, ValueError):
             rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
-    except csv.Error:
+            return list(zip(*rows, strict=True)) if len(rows) == len(lines) else []
+    if '"' in text or (separator == _SPACES and "{" in text):
         return []
-    return rows if len(rows) == len(lines) and len(set(map(len, rows))) == 1 and rows[0] else []
+    # All cells in one list, with a mark after each row, so that no list is made for a row.
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = (text if text[-1] == "\n" else f"{text}\n").replace("\n", f"{separator}\x00{separator}")
+    if separator == _SPACES:
+        cells = text.split()
+    else:
+        cells = (text.replace(f"{separator} ", separator) if " " in text else text).split(separator)
+        cells.pop()
+    step = cells.index("\x00") + 1
+    if len(cells) != step * len(lines) or cells[step - 1 :: step].count("\x00") != len(lines):
+        return []
+    return [cells[j::step] for j in range(step - 1)]
 
 
 def _split(line: str, separator: str) -> list[str]:

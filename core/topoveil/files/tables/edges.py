@@ -6,7 +6,7 @@ from functools import partial
 from topoveil.errors import InputError
 from topoveil.files.building import EdgeList
 from topoveil.files.cells import unguard
-from topoveil.files.names import are_row_numbers, single_spaced
+from topoveil.files.names import are_row_numbers
 from topoveil.files.numbers import is_missing, is_number, is_whole, whole
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source
@@ -122,9 +122,9 @@ def read_edges(table: Table, options: ReadOptions, source: Source, counts: Count
         check_size(0, source.count_lines(2 * MAX_EDGES) - table.head[0].line - columns.start)
     direction = partial(_direction, [keyword(cell) for cell in columns.headings], _stated_direction(remarks))
     sides = ("L", "R") if re.match(r"bip\b", remarks) else ("", "")  # KONECT numbers each side from 1
-    edges, name_of = EdgeList(), _Spellings(source, merges=options.format is None)
+    edges = EdgeList()
     for row in table.rows(columns.start):
-        sender, listener = (name_of[row.cell(j)] for j in columns.chosen[:2])
+        sender, listener = (whole(unguard(row.cell(j))) for j in columns.chosen[:2])
         if not sender or not listener:
             raise InputError(
                 f"{row.place} has {shown(' '.join(row.cells).strip())} where an edge needs two nodes. "
@@ -133,8 +133,6 @@ def read_edges(table: Table, options: ReadOptions, source: Source, counts: Count
         if columns.headings and row.width > len(columns.headings) and not table.is_sheet:
             source.note("Some rows have more cells than the header; the extra cells are ignored.")
         edges.add(sides[0] + sender, sides[1] + listener, _weight(table, row, columns), direction(row))
-    for name in name_of.merged:
-        edges.node(name, single_spaced(name))
     if not len(edges):
         raise InputError("it has a header but no edges. Check that the export is complete.")
     if len(edges) < announced:
@@ -144,27 +142,6 @@ def read_edges(table: Table, options: ReadOptions, source: Source, counts: Count
             f"The file announces {counts.nodes:,} nodes, but only {len(edges.numbers):,} have an edge."
         )
     return edges.graph(options, sort=True)
-
-
-class _Spellings(dict[str, str]):
-    """The node that each cell names. Pasted names often differ only in their spaces; `merges` joins those."""
-
-    def __init__(self, source: Source, merges: bool) -> None:
-        self._source, self._merges = source, merges
-        self._first: dict[str, str] = {}
-        self.merged: set[str] = set()  # the first spelling of each node that has several
-
-    def __missing__(self, cell: str) -> str:
-        name = whole(unguard(cell))
-        first = self._first.setdefault(single_spaced(name), name) if self._merges else name
-        if first != name:
-            self.merged.add(first)
-            self._source.note(
-                f"Spellings of {shown(single_spaced(name))} that differ only in their spaces were "
-                "taken for one node; --format edges keeps them apart."
-            )
-        self[cell] = first
-        return first
 
 
 def _columns(table: Table, options: ReadOptions, source: Source) -> Columns:

@@ -52,12 +52,23 @@ def words_of(heading: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:200]).casefold())
 
 
-Block = tuple[Sequence[int], list[list[str]]]  # the lines' numbers, and their cells
+class Block(NamedTuple):
+    """Many rows: by column if they are all of one width, and else as they come."""
+
+    lines: Sequence[int]
+    columns: Sequence[Sequence[str]] = ()
+    ragged: Sequence[TableRow] = ()
+
+    def rows(self) -> Iterable[TableRow]:
+        return self.ragged or map(TableRow, self.lines, map(list, zip(*self.columns, strict=True)))
 
 
 def block_of(rows: Iterable[TableRow]) -> Block:
     listing = list(rows)
-    return [row.line for row in listing], [row.cells for row in listing]
+    lines = [row.line for row in listing]
+    if len({len(row.cells) for row in listing}) > 1:
+        return Block(lines, ragged=listing)
+    return Block(lines, list(zip(*(row.cells for row in listing), strict=True)))
 
 
 class Table:
@@ -110,16 +121,18 @@ class Table:
 
     def blocks(self, start: int = 0) -> Iterator[Block]:
         """`rows` in bulk, for long tables. Cells may keep their padding, and blank rows may stay."""
-        size = max(100_000 // self.width, min(200, 2_000_000 // self.width), 1)
+        size = max(30_000 // self.width, min(200, 2_000_000 // self.width), 1)
         yield block_of(self.head[start:])
         if self._read_block is None:
             while rows := list(islice(self._rest, size)):
                 yield block_of(map(self._without_margin, rows))
             return
         while block := self._read_block(size):
-            if self._margin:
-                block = block_of(map(self._without_margin, map(TableRow, *block)))
-            if block[1]:
+            if block.columns and not any(map(any, block.columns[: self._margin])):
+                block = Block(block.lines, block.columns[self._margin :])
+            elif self._margin:
+                block = block_of(map(self._without_margin, block.rows()))
+            if block.lines:
                 yield block
 
     def comment_header(self, width: int) -> TableRow | None:

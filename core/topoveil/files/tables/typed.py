@@ -108,12 +108,6 @@ def bracketed_table(source: Source, options: ReadOptions) -> tuple[Table, ReadOp
     usual = _POSITION_NAMES if options.radius is not None else (*_MATRIX_NAMES, *_EDGE_NAMES)
     tables = [literal for literal in found if len(literal.rows) > 1 and options.select is None]
     literal = chosen_literal(tables or found, options.select, usual, source)
-    if literal.name:
-        name = re.escape(literal.name)
-        change = rf"\b{name}\s*(?:[(\[].*[)\]]\s*[-+*/]?=(?!=)|[-+*/]=|=(?!.*[\[{{]).*\b{name}\b)"
-        literal = literal._replace(
-            is_plain=literal.is_plain and not re.search(change, without_comments(text))
-        )
     if literal.name.lower() not in map(str.lower, _EDGE_NAMES):
         return literal.table(), options
     is_turned = len(literal.rows) == 2 and literal.rows[0].width > 3  # a row of sources above one of targets
