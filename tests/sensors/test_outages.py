@@ -25,6 +25,18 @@ def test_a_network_that_fell_apart_gives_no_value(site):
     assert all(node.status() == 3 and "fell apart" in node.log for node in nodes.values())
 
 
+def test_under_stop_all_name_the_lost_node_and_finish_the_epoch_when_started_again(site):
+    nodes = site.run(4, "ring:4", "--design=none", "--timeout=1.5")
+    nodes.pop(3).kill()
+    for name, node in nodes.items():
+        node.give(10 * name)
+    assert all(node.status() == 3 and "node '3' is lost" in node.log for node in nodes.values())
+    nodes = {name: site.node(name) for name in (1, 2, 3, 4)}
+    nodes[3].give(30)
+    for node in nodes.values():
+        assert node.result(1)["value"] == pytest.approx(25) and node.result(1)["age"] > 1
+
+
 def test_wait_rides_out_the_broker_and_a_device_and_shows_the_age_of_the_readings(site):
     nodes = site.run(4, "path:4", "--design=none", "--on-loss=wait", "--timeout=0.5")
     nodes[1].kill()
