@@ -1,7 +1,7 @@
-"""Delivery between two parties, whatever the broker does.
+"""Reliable delivery between two parties, over a broker that may lose, repeat or reorder messages.
 
-A reader asks for what it lacks, and the writer repairs it on a private topic. A writer keeps each item until
-the reader's receipt covers it, and a reader gives a receipt only for what it can do without after a crash.
+A reader sends a Nack for what it lacks, and the writer retransmits it on a private topic. A writer keeps each
+item until it is acknowledged, and a reader acknowledges only what it could do without after a crash.
 While messages are being lost, a writer also sends each item a second time, unasked and in private.
 A state's index in its stream is its *step*: ``epoch * (rounds + 1) + round``.
 """
@@ -28,19 +28,19 @@ from topoveil.protocol.retransmit_timer import MEMORY, RetransmitTimer
 from topoveil.protocol.streams import Inbox, Outbox
 from topoveil.topics import Party
 
-ACK_PERIOD = 32  # items between receipts
+ACK_PERIOD = 32  # items between acknowledgements
 CONTROL_WINDOW = 256
 _LONG = 256  # numbers. A longer control message is kept only if its turn is near, which bounds an inbox
 _NEAR = 4
 
 
 def state_window(bound: int) -> int:
-    """How far a node may run ahead of a receipt. It exceeds any distance, so only losses make it bind."""
+    """Return how many steps a node may run ahead of an Ack. That exceeds any distance among `bound` nodes."""
     return bound + 256
 
 
 class Link:
-    """What one party knows of one other."""
+    """One party's end of its streams to and from one other party, the `peer`."""
 
     __slots__ = ("acked", "controls", "controls_acked", "heard", "peer", "sent", "states")
 
@@ -50,12 +50,20 @@ class Link:
         self.states: Inbox[Value] | None = None  # its states, for as long as they are needed
         self.controls: Inbox[Control] = Inbox(CONTROL_WINDOW)
         self.sent: Outbox[Control] = Outbox()
-        self.acked = RELEASED  # its receipt for our states; RELEASED if it does not read them
+        self.acked = RELEASED  # how many of our states it has acknowledged; RELEASED if it reads none
         self.controls_acked = 0
 
 
 class ReliableEndpoint(Machine):
-    """A party that keeps links."""
+    """A party that keeps a `Link` to each of its peers.
+
+    Args:
+        party: Its own number.
+        timeout: Seconds for which an awaited peer may be silent.
+        rounds: The updates in each epoch.
+        nodes: A bound on the number of nodes. Retransmission timers are longer in a large network.
+        width: The number of components that every state must have, or 0 for any.
+    """
 
     def __init__(self, party: Party, timeout: float, rounds: int = 0, nodes: int = 0, width: int = 0) -> None:
         super().__init__(party)
@@ -74,15 +82,15 @@ class ReliableEndpoint(Machine):
         """Something new has come from `link`."""
 
     def receipted(self, link: Link, now: float) -> None:
-        """A receipt has come from `link`."""
+        """An Ack has come from `link`."""
 
     @abstractmethod
     def receipt(self, link: Link) -> Ack:
-        """Make safe what has been taken from `link`, and say how much that is."""
+        """Journal what has been taken from `link`, and return the Ack for it."""
 
     @abstractmethod
     def notice(self, link: Link, message: Message, now: float) -> None:
-        """A message that belongs to no stream."""
+        """A message that belongs to no stream, such as an Abort, has come from `link`."""
 
     def start(self, now: float) -> None:
         self._awake = self.pacer.since = self.deadline = now
@@ -98,16 +106,16 @@ class ReliableEndpoint(Machine):
         elif type(message) is Control:
             self._on_control(link, message, now)
         elif type(message) is Ack:
-            self._on_receipt(link, message, now)
+            self._on_ack(link, message, now)
         elif type(message) is Nack:
             self.answer(link, message, now)
         elif type(message) is Retransmit:
-            self._on_repair(link, message, now)
+            self._on_retransmit(link, message, now)
         else:
             self.notice(link, message, now)
 
     def tell(self, link: Link, kind: str, numbers: tuple[float, ...], clock: int = 0) -> None:
-        """Send a control message that will arrive."""
+        """Send a control message, and keep it until it is acknowledged."""
         message = Control(link.sent.end, kind, clock, numbers)
         link.sent.items.append(message)
         self.outgoing.append((link.peer, message))
@@ -115,7 +123,7 @@ class ReliableEndpoint(Machine):
             self.outgoing.append((link.peer, message))
 
     def echo(self, step: int, value: Value) -> None:
-        """Repair a state as soon as it is published. The public topic still carries it only once."""
+        """Retransmit a new state, unasked, to the readers that are losing messages."""
         for link, until in list(self.echoes.items()):
             if step < until and link.acked < RELEASED:
                 self.outgoing.append((link.peer, Retransmit(step, (value,), (), 0.0)))
@@ -123,11 +131,13 @@ class ReliableEndpoint(Machine):
                 del self.echoes[link]
 
     def ask(self, link: Link, stamp: float = 0.0, urgent: bool = False, greeting: bool = False) -> None:
+        """Send a Nack for the first items that are missing. `Nack` explains the arguments."""
         state = link.states.first_missing() if link.states and self.asks_for_states else RELEASED
         ask = Nack(state, link.controls.first_missing(), stamp, urgent, greeting, self.pacer.warning)
         self.outgoing.append((link.peer, ask))
 
     def answer(self, link: Link, ask: Nack, now: float) -> None:
+        """Retransmit what a Nack asks for, and add the Ack or the Nack that it demands."""
         if ask.trip > 0:
             self.pacer.warned(ask.trip)
             if ask.state < RELEASED and link.peer >= 0:  # no round waits on the recorder
@@ -145,13 +155,15 @@ class ReliableEndpoint(Machine):
             self.ask(link)
 
     def acknowledge(self, link: Link) -> None:
+        """Send an Ack."""
         self.outgoing.append((link.peer, self.receipt(link)))
 
     def wake(self, now: float) -> None:
-        """Forgive all silence so far: it may have been this party that could not hear."""
+        """Count peers' silence only from `now`, since this party may have been unable to hear them."""
         self._awake = now
 
     def wake_if_frozen(self, now: float) -> None:
+        """Call `wake` if this tick comes so late that the process must have been suspended."""
         if now - self.deadline > self.timeout / 4:
             self.wake(now)
 
@@ -189,30 +201,30 @@ class ReliableEndpoint(Machine):
         if inbox.next not in inbox.items and len(inbox.items) % 8 == 1:
             self.ask(link, now)
 
-    def _on_receipt(self, link: Link, receipt: Ack, now: float) -> None:
-        link.acked = max(link.acked, receipt.states)
-        link.controls_acked = max(link.controls_acked, receipt.controls)
+    def _on_ack(self, link: Link, ack: Ack, now: float) -> None:
+        link.acked = max(link.acked, ack.states)
+        link.controls_acked = max(link.controls_acked, ack.controls)
         link.sent.forget(link.controls_acked)
         self.receipted(link, now)
 
-    def _on_repair(self, link: Link, repair: Retransmit, now: float) -> None:
-        if self._width and any(width(value) != self._width for value in repair.values):
+    def _on_retransmit(self, link: Link, resent: Retransmit, now: float) -> None:
+        if self._width and any(width(value) != self._width for value in resent.values):
             self.tally["bad"] += 1
             return
-        controls = [message for message in repair.controls if _fits(link.controls, message)]
-        far = repair.values and link.states and not link.states.fits(repair.first)
-        if far or (repair.controls and not controls):
+        controls = [message for message in resent.controls if _fits(link.controls, message)]
+        far = resent.values and link.states and not link.states.fits(resent.first)
+        if far or (resent.controls and not controls):
             self.tally["bad"] += 1
         new = [link.controls.put(message.sequence, message) for message in controls]
         if link.states:
-            new += [link.states.put(step, value) for step, value in enumerate(repair.values, repair.first)]
+            new += [link.states.put(step, value) for step, value in enumerate(resent.values, resent.first)]
         if not any(new):
             return
-        if 0 < repair.stamp <= now:
-            self.pacer.repaired(now - repair.stamp)
+        if 0 < resent.stamp <= now:
+            self.pacer.repaired(now - resent.stamp)
         self.advance(link, now)
-        full = repair.values and len(repair.values) == batch_size(repair.values[0])
-        if full or len(repair.controls) == MAX_CONTROLS:
+        full = resent.values and len(resent.values) == batch_size(resent.values[0])
+        if full or len(resent.controls) == MAX_CONTROLS:
             self.ask(link)
 
 

@@ -1,17 +1,19 @@
-"""When a waiting party asks again.
+"""Decides when a waiting party sends its next Nack.
 
-On a sound network waiting is normal and asking is waste, so the first ask comes late. Once a repair has
-brought something new, messages are being lost, and asks follow the measured round trip instead. They carry
-it too, so that a neighbour need not wait out a loss of its own to learn of it.
+Without losses, waiting is normal and a Nack is wasted, so the first one comes late. Once a retransmission has
+brought something new, messages are being lost, and Nacks follow the measured round trip instead. They carry
+that time too, so that neighbours learn of the losses before they meet one themselves.
 """
 
 _CALM = 0.1  # seconds: the least wait on a sound network
-_CALM_PER_NODE = 0.004  # all nodes share one broker, and asks made because it is busy make it busier
+_CALM_PER_NODE = 0.004  # all nodes share one broker, and Nacks sent because it is busy make it busier
 _QUICKEST = 0.001
 MEMORY = 256  # steps without a loss, after which the network counts as sound again
 
 
 class RetransmitTimer:
+    """The timer of a party with this `timeout` in seconds, in a network of up to `nodes` nodes."""
+
     __slots__ = ("_calm", "_longest", "_own", "_trip", "_usual", "lossy", "since")
 
     def __init__(self, timeout: float, nodes: int = 0) -> None:
@@ -25,17 +27,18 @@ class RetransmitTimer:
 
     @property
     def warning(self) -> float:
-        """The round trip to tell others of, or 0. Hearsay is not passed on, or it would never die out."""
+        """The round trip to put in a Nack, or 0. A neighbour's is not passed on, or it would never expire."""
         return self._trip if self.lossy and self._own else 0.0
 
     def progress(self, now: float) -> None:
+        """The party has got a step further."""
         self._usual = max(now - self.since, 0.9 * self._usual)
         self.since = now
         if self.lossy:
             self.lossy -= 1
 
     def repaired(self, trip: float) -> None:
-        """An ask, answered after `trip` seconds, brought something that had been lost."""
+        """A Nack, answered after `trip` seconds, brought something that had been lost."""
         self._trip = 0.8 * self._trip + 0.2 * trip if self.warning else trip
         self.lossy, self._own = MEMORY, True
 
@@ -45,7 +48,7 @@ class RetransmitTimer:
             self._trip, self.lossy, self._own = trip, MEMORY, False
 
     def patience(self, now: float) -> float:
-        """Seconds until the next ask. It grows with the time already waited."""
+        """Return the seconds until the next Nack. It grows with the time already waited."""
         waited = now - self.since
         if self.lossy:
             return min(max(1.5 * self._trip, waited / 4, _QUICKEST), self._longest)

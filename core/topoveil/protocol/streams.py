@@ -16,7 +16,7 @@ class Inbox(Generic[T]):
         self.items: dict[int, T] = {}
 
     def fits(self, index: int) -> bool:
-        """Whether a sender that heeds receipts could have sent this item."""
+        """Whether a sender that waits for acknowledgements could have sent this item."""
         return index < self.next + self.window
 
     def put(self, index: int, item: T) -> bool:
@@ -27,13 +27,16 @@ class Inbox(Generic[T]):
         return True
 
     def ready(self) -> bool:
+        """Return whether the next item is here."""
         return self.next in self.items
 
     def take(self) -> T:
+        """Remove and return the next item, which must be here."""
         self.next += 1
         return self.items.pop(self.next - 1)
 
     def skip(self) -> None:
+        """Pass over the next item, whether or not it has come."""
         self.items.pop(self.next, None)
         self.next += 1
 
@@ -43,6 +46,7 @@ class Inbox(Generic[T]):
         self.items = {place: item for place, item in self.items.items() if place >= index}
 
     def first_missing(self) -> int:
+        """Return the index of the first item that has not come."""
         index = self.next
         while index in self.items:
             index += 1
@@ -64,10 +68,12 @@ class Outbox(Generic[T]):
         return self.first + len(self.items)
 
     def since(self, index: int, most: int) -> list[T]:
+        """Return up to `most` items from `index` on, or none if that one is forgotten."""
         start = index - self.first
         return self.items[start : start + most] if start >= 0 else []
 
     def forget(self, before: int) -> None:
+        """Drop the items with an index below `before`."""
         count = min(before, self.end) - self.first
         if count > 0:
             del self.items[:count]

@@ -16,6 +16,8 @@ Tell = Callable[[Link, str, Numbers, int], None]
 
 
 class SetUp:
+    """One node's set-up. `tell` sends a control message, and `tally` counts the bad ones that come."""
+
     def __init__(
         self,
         design: designs.DesignSpec | str,
@@ -45,6 +47,7 @@ class SetUp:
         return self.count > 1
 
     def awaited(self) -> list[Link]:
+        """Return the links whose messages the program still lacks."""
         return [self._links[peer] for peer in self._exchange.hear if not self._links[peer].controls.ready()]
 
     def ready(self) -> bool:
@@ -82,6 +85,7 @@ class SetUp:
         return heard
 
     def replay(self, heard: dict[Party, Control]) -> None:
+        """Repeat an exchange from the journal."""
         for peer, message in heard.items():
             self._links[peer].controls.put(message.sequence, message)
         self.resume()
