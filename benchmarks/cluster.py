@@ -1,7 +1,8 @@
-"""What a broker costs: `python benchmarks/cluster.py [servers | size]`.
+"""What a broker costs: `python benchmarks/cluster.py [servers | size | model]`.
 
 `servers` measures CPU a delivery on the busiest server, for Mosquitto and for NATS with 1 and 3 servers.
 `size` measures how starting, logging in and delivering grow with the number of nodes.
+`model` starts no broker: it counts the messages that the busiest server would handle, up to 100,000 nodes.
 
 The network is a random geometric graph. In a round every node publishes 40 bytes, and then every copy is
 read. All figures are the brokers' own CPU time, so the speed of these clients does not enter.
@@ -11,6 +12,7 @@ import os
 import statistics
 import sys
 import time
+from collections import Counter
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -26,9 +28,12 @@ from topoveil_broker.access import Access
 from topoveil_broker.launch import start_broker
 from topoveil_lab.provisioning.placement import partition
 
+# The most nodes that each broker is tried with. Beyond that, it takes minutes to start.
+LARGEST = {"mosquitto, ACL file": 3000, "mosquitto, plug-in": 10_000, "nats": 10_000, "embedded": 1000}
+
 
 def measure(network, kind, servers=1, placed=True, observers=True, deliveries=100_000):
-    """CPU of the busiest server: seconds to start, seconds for all logins, and microseconds a delivery."""
+    """The busiest server's CPU seconds to start and for all logins, microseconds a delivery, and MB."""
     n = network.n
     reads = dict(enumerate(network.senders)) | (
         {RECORDER: range(n), EAVESDROPPER: range(n // 2)} if observers else {}
@@ -60,7 +65,8 @@ def measure(network, kind, servers=1, placed=True, observers=True, deliveries=10
             for party, wire in wires.items():
                 for _ in reads[party]:
                     wire.read()
-        return start, logins, 1e6 * busiest() / (rounds * per_round)
+        memory = max(process.memory_info().rss for process in processes) / 1e6
+        return start, logins, 1e6 * busiest() / (rounds * per_round), memory
 
 
 def by_servers():
@@ -77,20 +83,36 @@ def by_servers():
 
 
 def by_size():
-    print("broker                nodes    edges  start s  logins s  us/delivery")
+    print("broker                nodes    edges  start s  logins s  us/delivery    MB")
     for n in (1000, 3000, 10000):
         network = load_network(f"geometric:{n}")
-        for name, limit in (("mosquitto, ACL file", n + 3), ("mosquitto, plug-in", 0), ("nats", 0)):
-            if limit and n > 3000:
-                continue  # it takes minutes
-            commands.MAX_LISTED_LOGINS = limit
-            start, logins, cost = measure(network, name.partition(",")[0])
-            print(
-                f"{name:20} {n:6} {len(network.edges):8} {start:8.2f} {logins:9.2f} {cost:12.1f}", flush=True
-            )
+        for name, largest in LARGEST.items():
+            if n <= largest:
+                commands.MAX_LISTED_LOGINS = n + 3 if "ACL" in name else 0
+                row = (name, n, len(network.edges), *measure(network, name.partition(",")[0]))
+                print("{:20} {:6} {:8} {:8.2f} {:9.2f} {:12.1f} {:5.0f}".format(*row), flush=True)
+
+
+def busiest_load(network, servers):
+    """Messages a round on the busiest server: its deliveries, and states forwarded to or from another."""
+    homes = partition(network, servers)
+    load = Counter()
+    for node, listeners in enumerate(network.listeners):
+        load.update(homes[listener] for listener in listeners)
+        for other in {homes[listener] for listener in listeners} - {homes[node]}:
+            load.update((homes[node], other))
+    return max(load.values())
+
+
+def by_model():
+    counts = (1, 3, 9, 27)
+    print(f"Messages a round on the busiest server, with no recorder.\n  nodes; servers: {counts}")
+    for n in (300, 1000, 10_000, 100_000):
+        network = load_network(f"geometric:{n}")
+        print(f"{n:7}", *(f"{busiest_load(network, servers):10}" for servers in counts), flush=True)
 
 
 if __name__ == "__main__":
     print(f"{os.cpu_count()} cores")
-    for part in sys.argv[1:] or ["servers", "size"]:
-        {"servers": by_servers, "size": by_size}[part]()
+    for part in sys.argv[1:] or ["servers", "size", "model"]:
+        {"servers": by_servers, "size": by_size, "model": by_model}[part]()

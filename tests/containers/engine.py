@@ -1,15 +1,18 @@
 """The engine and the two Compose tools, through their command lines."""
 
+import json
 import os
 import secrets
 import shutil
 import subprocess
-import sysconfig
-from pathlib import Path
+import time
+import urllib.request
 
+from tests.deploy.conftest import free_port
+from tests.runs.commands import start
 from tests.support import ROOT
 
-PATIENCE = 280  # seconds
+PATIENCE = 600  # seconds
 
 
 def docker(*arguments, **options):
@@ -18,12 +21,44 @@ def docker(*arguments, **options):
     return done.stdout
 
 
-def compose_tools():
-    """By major version: the binary of `.[containers]`, those on PATH, and Docker's plugin.
+def wait_until(condition):
+    """It asks seldom, since each question to the engine starts a process."""
+    deadline = time.monotonic() + PATIENCE
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.5)
+    return found
 
-    That package's own launcher drops the exit status, so its binary comes first.
-    """
-    folders = [Path(sysconfig.get_path("platlib"), "compose"), *os.get_exec_path()]
+
+def status_at(port, token=None):
+    """The live view's /status on loopback, or {} while nothing answers."""
+    request = urllib.request.Request(f"http://127.0.0.1:{port}/status")
+    if token:
+        request.add_header("Authorization", f"Bearer {token}")
+    try:
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=60) as answer:
+            return json.load(answer)
+    except urllib.error.HTTPError as error:
+        with error:
+            return {"refused": error.code}
+    except OSError:
+        return {}
+
+
+def assert_watch_attaches(folder):
+    """`topoveil watch` on the host shows rounds that only the running containers have recorded."""
+    port = free_port()
+    with start("watch", folder, f"--port={port}") as watch:
+        try:
+            wait_until(lambda: status_at(port).get("round"))
+        finally:
+            watch.terminate()
+        assert "attached to the containers" in watch.communicate()[1]
+
+
+def compose_tools():
+    """By major version: the one that `.ci/run` takes from conda-forge, those on PATH, and Docker's plugin."""
+    folders = [ROOT / ".venv/compose/bin", *os.get_exec_path()]
     commands = [[path] for folder in folders if (path := shutil.which("docker-compose", path=folder))]
     tools = {}
     for command in [*commands, ["docker", "compose"]]:
@@ -42,10 +77,12 @@ class Project:
         folder.mkdir(exist_ok=True)
         os.chown(folder, *self.OWNER)
         self.folder, self.name = folder, f"topoveiltest{secrets.token_hex(3)}"
+        self.live_port = free_port()
         self._command = [*tool, "--ansi=never", "-p", self.name, "-f", file, "--project-directory", folder]
 
     def __call__(self, *arguments, status=0, **settings):
         """Keywords are the TOPOVEIL_ variables."""
+        settings["live_port"] = self.live_port
         variables = {f"TOPOVEIL_{name.upper()}": str(value) for name, value in settings.items()}
         done = subprocess.run(
             [*self._command, *arguments],

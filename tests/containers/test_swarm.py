@@ -1,15 +1,14 @@
-"""The stack on a swarm of one node, which is made on loopback for this test and left afterwards."""
+"""The stack on a swarm of one node, which is made on loopback for each test and left afterwards."""
 
 import json
 import os
 
 import pytest
 
-from tests.containers.engine import docker
+from tests.containers.engine import assert_watch_attaches, docker, wait_until
 from tests.deploy.folders import assert_same_as_sim, deploy, hostile_ring
-from tests.runs.commands import wait_until
 
-pytestmark = [pytest.mark.containers, pytest.mark.timeout(900)]
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(1500)]
 STACK = "topoveiltest"
 OURS = f"--filter=label=com.docker.stack.namespace={STACK}"
 
@@ -24,22 +23,50 @@ def swarm():
         yield
     finally:
         docker("swarm", "leave", "--force")
-        wait_until(lambda: not docker("ps", "-aq", OURS), 120)
+        wait_until(lambda: not docker("ps", "-aq", OURS))
         for volume in docker("volume", "ls", "-q", OURS).split():
             docker("volume", "rm", volume)
         if not bridged and "docker_gwbridge" in docker("network", "ls"):
             docker("network", "rm", "docker_gwbridge")
 
 
-def test_the_stack_runs_over_tls_from_its_secrets(swarm, images, tmp_path):
+@pytest.fixture
+def stack(swarm, images):
+    """Starts the stack that was written to a folder."""
+    by_id = {f"TOPOVEIL_{target.upper()}_IMAGE": image for target, image in images.items()}  # never pulled
+
+    def stack(out):
+        file, variables = out / "stack.yml", os.environ | by_id
+        docker("stack", "deploy", "--resolve-image=never", "-c", file, STACK, env=variables)
+
+    return stack
+
+
+def container(service, *filters):
+    return wait_until(lambda: docker("ps", "-aq", OURS, f"--filter=name={service}", *filters).split())[0]
+
+
+def fetch_run(folder):
+    recorder = container("recorder", "--filter=status=exited")
+    assert "The run is in" in docker("logs", recorder)
+    docker("cp", f"{recorder}:/data/first", folder)
+    return folder
+
+
+def test_the_stack_runs_over_tls_from_its_secrets(stack, tmp_path):
     run = [hostile_ring(tmp_path), "--design=kernel"]
     out = deploy(tmp_path / "out", *run, "--target=swarm")
     login = json.loads((out / "secrets" / "recorder.json").read_text())["broker"]
     assert login["tls"] and "BEGIN CERTIFICATE" in login["ca"]
-    by_id = {f"TOPOVEIL_{target.upper()}_IMAGE": image for target, image in images.items()}  # never pulled
-    docker("stack", "deploy", "--resolve-image=never", "-c", out / "stack.yml", STACK, env=os.environ | by_id)
-    ended = ["ps", "-aq", OURS, "--filter=name=recorder", "--filter=status=exited"]
-    recorder = wait_until(lambda: docker(*ended).strip(), 400)
-    assert "hidden edges" in docker("logs", recorder)
-    docker("cp", f"{recorder}:/data/first", tmp_path / "run")
-    assert_same_as_sim(tmp_path / "run", tmp_path / "sim", *run)
+    stack(out)
+    assert_same_as_sim(fetch_run(tmp_path / "run"), tmp_path / "sim", *run)
+
+
+def test_a_cluster_runs_over_tls_and_can_be_watched(stack, tmp_path):
+    run = ["complete:3", "--design=skeleton", "--components=x,y", "--rounds=100", "--timeout=120"]
+    cluster = ["--target=swarm", "--broker=nats", "--brokers=3", "--round-seconds=0.1"]
+    out = deploy(tmp_path / "out", *run, *cluster)
+    stack(out)
+    container("recorder", "--filter=health=healthy")
+    assert_watch_attaches(out)
+    assert_same_as_sim(fetch_run(tmp_path / "run"), tmp_path / "sim", *run, heard=False)
