@@ -21,7 +21,7 @@ from topoveil_lab.audit.scores import auc, precision_recall
 from topoveil_lab.audit.simulation import baseline_arrivals, designed_trace, network_places, unprotected_trace
 
 PATIENT_EPOCHS = 200
-MAX_PATIENT_NODES = 500  # observed
+MAX_PATIENT_NODES = 200  # observed
 
 
 @dataclass(frozen=True, eq=False)
