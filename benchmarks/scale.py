@@ -40,35 +40,40 @@ def growth(cases: list[tuple[int, int]], repeats: int) -> None:
         print("|", " | ".join(map(str, [*figures, *(f"{x:.0f}" for x in rest)])), "|")
 
 
-def whole(specs: list[str], design: str) -> None:
-    """One run of each network. Each later one is compared with the first, and with edges * log(nodes)."""
-    first = None
+def whole(specs: list[str], flags: list[str]) -> None:
+    """One run of each network. Growth is counted from the first."""
+    rows, first = [], None
     for spec in specs:
-        flags = f"--design={design}", "--broker=mosquitto", "--seed=1"
-        summary, usage, _ = run_topoveil(spec, *flags, every=0.5, show=True)
-        network, cpu = load_network(spec), sum(usage.cpu.values())
-        print(f"{spec}, {len(network.edges):,} edges: {usage.seconds:.0f} s from start to report, ", end="")
-        print(f"{cpu:.0f} s of CPU, {usage.peak_mb:.0f} MB at the peak")
+        summary, usage, _ = run_topoveil(spec, "--broker=mosquitto", "--seed=1", *flags, every=0.5, show=True)
         for role in filter(usage.largest_mb.get, ("launcher", *ROLES)):
             print(f"  {role}: {usage.cpu_of(role):.1f} s of CPU, {usage.largest_mb[role]:.0f} MB a process")
-        for key in ("setup_rounds", "rounds", "rounds_per_second", "relative_consensus_error", "headline"):
-            print(f"  {key}: {summary[key]}", flush=True)
-        figures = usage.seconds, cpu, usage.peak_mb, len(network.edges) * math.log(network.n)
+        print(f"  {summary['headline']}", flush=True)
+        network = load_network(spec)
+        edges = len(network.edges)
+        figures = usage.seconds, sum(usage.cpu.values()), usage.peak_mb, edges * math.log(network.n)
         first = first or figures
-        if spec != specs[0]:
-            ratios = (later / earlier for later, earlier in zip(figures, first, strict=True))
-            print("  growth: time {:.1f}, CPU {:.1f}, memory {:.1f}; edges * log(n) {:.1f}".format(*ratios))
+        growth = (f"{later / earlier:.1f}" for later, earlier in zip(figures, first, strict=True))
+        rows.append([f"`{spec}`", *(f"{figure:,.0f}" for figure in (edges, *figures[:3])), *growth])
+    print("| Network | Edges | Seconds | CPU seconds | MB ", end="")
+    print(
+        r"| Growth of time | of CPU | of memory | of edges $\times \log n$ |",
+        "|---" + "|---:" * 8 + "|",
+        sep="\n",
+    )
+    for row in rows:
+        print("|", " | ".join(row), "|")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--nodes", type=int, nargs="+", default=[100, 300, 1000])
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--whole", nargs="+", metavar="NETWORK")
-    parser.add_argument("--design", default="balanced", help="for --whole")
-    args = parser.parse_args()
+    parser.add_argument("--whole", nargs="+", metavar="NETWORK", help="other flags go to `topoveil run`")
+    args, flags = parser.parse_known_args()
     if args.whole:
-        whole(args.whole, args.design)
+        whole(args.whole, flags)
+    elif flags:
+        parser.error(f"{flags[0]} needs --whole")
     else:
         growth([*((n, 3) for n in args.nodes), (args.nodes[0], 9)], args.repeats)
 

@@ -14,10 +14,10 @@ import time
 from statistics import median
 
 CASES = {
-    "--help": ["--help"],
-    "run, on Mosquitto": ["run", "--seed=1", "--broker=mosquitto"],
-    "run, on the embedded broker": ["run", "--seed=1", "--broker=embedded"],
-    "run, in the simulator": ["run", "--seed=1", "--runtime=sim"],
+    "`--help`": ["--help"],
+    "`run`, on Mosquitto": ["run", "--seed=1", "--broker=mosquitto"],
+    "`run`, on the embedded broker": ["run", "--seed=1", "--broker=embedded"],
+    "`run`, in the simulator": ["run", "--seed=1", "--runtime=sim"],
 }
 
 
@@ -38,17 +38,19 @@ def main() -> None:
     parser.add_argument("--only", default="", metavar="TEXT", help="the cases whose name holds this")
     args = parser.parse_args()
     pythons = [sys.executable, *filter(None, [args.against])]
+    columns = [each for unit in ("Seconds", "CPU seconds") for each in (unit, "Before", "Ratio")]
+    columns = columns if args.against else columns[::3]
+    print("| Command |", " | ".join(columns), "|\n|---" + "|---:" * len(columns) + "|")
     for name, arguments in CASES.items():
         if args.only not in name:
             continue
         turns = [[seconds(python, arguments) for python in pythons] for _ in range(args.repeats + 1)][1:]
         figures = []
-        for place, unit in enumerate(["s", "s of CPU"]):
-            figures.append(f"{median(turn[0][place] for turn in turns):.2f} {unit}")
+        for unit in range(2):
+            figures += [median(turn[side][unit] for turn in turns) for side in range(len(pythons))]
             if args.against:
-                ratio = median(ours[place] / other[place] for ours, other in turns)
-                figures[-1] += f" ({ratio:.2f} of the other's {median(turn[1][place] for turn in turns):.2f})"
-        print(f"{name}: {', '.join(figures)}", flush=True)
+                figures.append(median(ours[unit] / other[unit] for ours, other in turns))
+        print(f"| {name} |", " | ".join(f"{figure:.2f}" for figure in figures), "|", flush=True)
 
 
 if __name__ == "__main__":
