@@ -33,7 +33,7 @@ def rate_alone(flags: list[str], out: Path) -> float:
 
 
 def rate_watched(flags: list[str], out: Path, page: Chrome) -> tuple[float, int, dict[str, float]]:
-    """Return the rate, how often the page showed a new round, and each part's share of all CPU time."""
+    """Return the rate, how often the page showed a new round, and each part's CPU seconds."""
     with Served("run", *flags, "--live=0", f"--out={out}") as served:
         page.get(served.url)
         page.execute_script(_COUNT_UPDATES)
@@ -42,13 +42,12 @@ def rate_watched(flags: list[str], out: Path, page: Chrome) -> tuple[float, int,
         before = latest = _cpu_seconds(roots)
         while (sample := _cpu_seconds(roots)) and served.status()["phase"] == "rounds":
             latest = sample
-            time.sleep(2)
+            time.sleep(1)
         if served.process.wait():
             raise SystemExit(served.log)
     updates = page.execute_script("return updates")
     page.get("about:blank")
-    used = latest - before
-    return _rate(out), updates, {part: seconds / used.total() for part, seconds in used.items()}
+    return _rate(out), updates, latest - before
 
 
 def _rate(out: Path) -> float:
@@ -79,11 +78,11 @@ def main() -> None:
         emulate(page)
         for pair in range(args.pairs):
             alone = rate_alone(flags, Path(scratch, f"alone-{pair}"))
-            watched, updates, shares = rate_watched(flags, Path(scratch, f"watched-{pair}"), page)
+            watched, updates, used = rate_watched(flags, Path(scratch, f"watched-{pair}"), page)
             if updates < 3:
                 raise SystemExit("The page saw too little of the run. Raise --rounds.")
             ratios.append(watched / alone)
-            cpu = ", ".join(f"{part} {share:.1%}" for part, share in sorted(shares.items()))
+            cpu = ", ".join(f"{part} {seconds:.1f} s" for part, seconds in sorted(used.items()))
             print(f"{alone:.0f} rounds/s alone, {watched:.0f} watched; {updates} page updates; CPU: {cpu}")
     print(
         f"with a browser attached, {args.nodes} nodes keep {statistics.median(ratios):.0%} of their rate "
