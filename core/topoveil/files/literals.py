@@ -42,6 +42,8 @@ _OPENING = re.compile(
 
 
 class Literal(NamedTuple):
+    """An array that was found in text."""
+
     name: str  # of the variable; may be empty
     rows: list[TableRow]
     is_plain: bool  # False if code that is not understood computes with it, or changes it
@@ -71,7 +73,8 @@ def literals_in(text: str) -> list[Literal]:
     if re.search(r"\.\.\.(?:,|[ \t]+[-\d]|\s*\[)", code):
         raise InputError("the array was printed with '...' in place of some entries. Save it whole.")
     code = re.sub(r"(?<=\d) ?/ ?(?=\d)", "/", re.sub(r"\.\.\.[ \t]*\n", " ", code))
-    found, line, counted_to = [], 1, 0
+    found: list[Literal] = []
+    line, counted_to = 1, 0
     for start, end in _outermost(code):
         line, counted_to = line + code.count("\n", counted_to, start), start
         lead = code[max(start - 200, 0) : start].rstrip()

@@ -29,6 +29,7 @@ def single_spaced(name: str) -> str:
 
 
 def check_unique(names: Sequence[str], where: str) -> None:
+    """Raises InputError if a name is empty or comes twice. `where` is the message's subject."""
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{where} repeats {listed(repeated)}. Give each node a name of its own.")
     if "" in names:

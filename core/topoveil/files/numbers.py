@@ -46,6 +46,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
+    """Whether the cell is a finite number, with either decimal mark, or a fraction or a percentage."""
     text = _plain(cell).removesuffix("%")
     return any(form.fullmatch(text) for form in (_WITH_POINT, _WITH_COMMA, _FRACTION))
 
@@ -75,10 +76,13 @@ def whole(cell: str) -> str:
 
 @dataclass(frozen=True)
 class Numbers:
+    """Reads a table's numbers, all with the same decimal mark."""
+
     mark: str | None = "."  # the decimal mark; None where the table does not show it
 
     @classmethod
     def like(cls, cells: Iterable[str], separator: str) -> "Numbers":
+        """The decimal mark that these cells of a table show."""
         marks = set()
         for text in map(_plain, {split_unit(cell)[0] for cell in cells if "," in cell or "." in cell}):
             point, comma = _WITH_POINT.fullmatch(text), _WITH_COMMA.fullmatch(text)
@@ -110,6 +114,7 @@ class Numbers:
         raise InputError(f"{place}: {shown(cell)} is not a number. Correct it.")
 
     def finite(self, cell: str, place: str) -> float:
+        """The cell's number. Raises InputError, naming `place`, if it is missing or infinite."""
         number = self.read(cell, place)
         if not math.isfinite(number):
             raise InputError(f"{place}: a finite number is needed, not {shown(cell)}. Fill one in.")

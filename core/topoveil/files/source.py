@@ -183,6 +183,7 @@ def _check_length(length: int, limit: int) -> None:
 
 @contextmanager
 def reading(path: str | Path, encoding: str | None = None) -> Iterator[Source]:
+    """Open a file as a `Source`. Any failure inside becomes an InputError that starts with the path."""
     source = None
     try:
         source = Source(Path(path), encoding)
@@ -218,6 +219,7 @@ def parsing(what: str) -> Iterator[None]:
 
 @contextmanager
 def writing(path: str | Path) -> Iterator[TextIO]:
+    """Open a file for UTF-8 text. A failure becomes an InputError that starts with the path."""
     try:
         with open(path, "w", encoding="utf-8", newline="") as file:
             yield file

@@ -44,6 +44,7 @@ _COMMENTS = re.compile(r"(?:\s|(?:#|%|//)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
 
 
 def read_file(source: Source, options: ReadOptions) -> Graph:
+    """The graph in a file, read in the format that the options give or else its content shows."""
     if options.format in (None, "matrix") and options.radius is None and is_sparse(source):
         names, W = read_sparse(source)
         return from_matrix(W, options, names)

@@ -16,6 +16,7 @@ _OTHER_LINES = ("c", "p", "n", "v", "#", "%")  # comments, the problem, and data
 
 
 def read_dimacs(source: Source, options: ReadOptions) -> Graph:
+    """An `a` line is a one-way edge, and any other a two-way one."""
     text = source.text().lower()
     if not (problem := _PROBLEM.search(text)):
         raise InputError(

@@ -33,6 +33,7 @@ def _is_complete(code: str) -> bool:
 
 
 def read_graph6(source: Source, options: ReadOptions) -> Graph:
+    """The file's first graph, with its nodes numbered from 0."""
     import networkx as nx
 
     code, *others = _HEADER.sub("", source.text()).split() or [""]

@@ -19,6 +19,7 @@ _BUS_TYPE, _ISOLATED = 1, 4
 
 
 def read_matpower(source: Source, options: ReadOptions) -> Graph:
+    """The graph of a case in MATLAB's or Python's text. Nothing in it is run."""
     code = without_comments(source.text())
     return from_case(_table(code, "bus"), _table(code, "branch"), options, source)
 

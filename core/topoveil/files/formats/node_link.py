@@ -5,7 +5,7 @@ a map from node to neighbours, or nodes that each list theirs), and a list of ro
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -98,7 +98,7 @@ def _unwrapped(document: Any) -> Any:
     return document
 
 
-def _is_rows(value: Any) -> bool:
+def _is_rows(value: Any) -> TypeGuard[list[list[Any]]]:
     return isinstance(value, list) and bool(value) and all(isinstance(row, list) for row in value)
 
 

@@ -40,6 +40,7 @@ class Assembly:
         self._repeats = 0
 
     def trace(self) -> Trace:
+        """The states by epoch, round and node. What is assumed on the way goes into the reading."""
         roles, reading = self._roles, self._reading
         rows, epochs = order_rows(self._frame, roles, self._options, reading)
         found = self._series(rows)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -43,6 +43,8 @@ class Labels:
 
 @dataclass(eq=False)
 class Column:
+    """One column of a log, with its cells as numbers and, where they are not numbers, as text."""
+
     position: int  # from 0
     heading: str  # may be empty
     numbers: Array  # NaN where a cell holds none; dates and times are in seconds
@@ -87,6 +89,8 @@ class Column:
 
 @dataclass(eq=False)
 class Frame:
+    """A log's table, before its columns have roles."""
+
     columns: list[Column]
     lines: Integers  # where each row stands in the file
     notes: list[str] = field(default_factory=list)
@@ -110,18 +114,24 @@ class ColumnBuilder:
         self._counts: dict[Kind, int] = {"empty": 0, "number": 0, "date": 0, "time": 0, "text": 0}
 
     def add(self, cells: Sequence[str]) -> None:
+        """Add the next cells, as text."""
         sample = next(filter(None, cells), "").strip()
         is_identifier = bool(_IDENTIFIER.fullmatch(sample)) and len(set(cells)) < len(cells)
         number, unit = split_unit(sample)
-        if not is_identifier and (numbers := self._plain(cells, sample[len(number) :])) is not None:
+        if cells[0] == cells[-1] and cells.count(cells[0]) == len(cells):
+            self._add_distinct(cells[:1], np.zeros(len(cells), np.intp), is_identifier)
+        elif not is_identifier and (numbers := self._plain(cells, sample[len(number) :])) is not None:
             units = {"units": np.full(len(cells), self._code("units", unit), np.int32)} if unit else {}
-            self._store("number", numbers=np.array(numbers, np.float64), **units)
+            self._store("number", numbers=np.fromiter(numbers, np.float64, len(cells)), **units)
         elif cells[0] != cells[-1] and (moments := moments_of(cells)):
             month_first, day_first, has_date = moments
             other = {} if np.array_equal(month_first, day_first) else {"day_first": day_first}
             self._store("date" if has_date else "time", numbers=month_first, **other)
         else:
-            self._add_each(cells, is_identifier)
+            places = {cell: k for k, cell in enumerate(dict.fromkeys(cells))}
+            self._add_distinct(
+                places, np.fromiter(map(places.get, cells), np.intp, len(cells)), is_identifier
+            )
 
     def add_objects(self, cells: Sequence[Any]) -> None:
         """Add Python's numbers, text and None, as a JSON file or a DataFrame holds them."""
@@ -146,12 +156,11 @@ class ColumnBuilder:
             return numbers if len(numbers) == len(cells) else None
         return None
 
-    def _add_each(self, cells: Sequence[str], is_identifier: bool) -> None:
-        places = {cell: k for k, cell in enumerate(dict.fromkeys(cells))}
+    def _add_distinct(self, distinct: Iterable[str], rows: Integers, is_identifier: bool) -> None:
+        """Parse each different cell once. `rows` holds, for each row, the place of its cell among them."""
         kinds, numbers, day_first, text, units = zip(
-            *(self._parse(c, is_identifier) for c in places), strict=True
+            *(self._parse(c, is_identifier) for c in distinct), strict=True
         )
-        rows = np.fromiter(map(places.get, cells), np.intp, len(cells))
         arrays = {"numbers": np.array(numbers)[rows]}
         if day_first != numbers:
             arrays["day_first"] = np.array(day_first)[rows]

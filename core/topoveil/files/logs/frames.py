@@ -21,6 +21,7 @@ from topoveil.files.tables.sheets import read_table
 
 
 def frame_from_file(source: Source, options: LogOptions) -> Frame:
+    """The file's columns, by the reader that its first lines call for."""
     if (kind := format_of(source)) in ("mat", "npy"):
         return frame_from_arrays(stored_arrays(source, kind), options, source)
     opening = (

@@ -32,6 +32,7 @@ def frame_from_records(records: Iterable[tuple[int, Record]]) -> Frame:
 
 
 def block_of_records(records: list[tuple[int, Record]]) -> RecordBlock:
+    """The records by field, with None where one lacks a field."""
     keys = dict.fromkeys(chain.from_iterable(record for _, record in records))
     _check_fields(len(keys))
     return [line for line, _ in records], {key: [record.get(key) for _, record in records] for key in keys}
@@ -43,6 +44,7 @@ def _check_fields(fields: int) -> None:
 
 
 def frame_from_blocks(blocks: Iterable[RecordBlock]) -> Frame:
+    """A column for each field of any block. Raises InputError if there are no records, or too many."""
     builders: dict[str, ColumnBuilder] = {}
     lines, rows = [], 0
     for numbers, cells in (block for block in blocks if block[0]):

@@ -33,6 +33,7 @@ def holds_axes(column: Column) -> bool:
 
 
 def is_component(column: Column) -> bool:
+    """Whether the key column names each row's component, and not its node."""
     return bool(_COMPONENTS.fullmatch(column.keyword)) or (
         holds_axes(column) and not has_node_heading(column)
     )

@@ -23,7 +23,9 @@ def columns_by_template(
     if len(rows) != len(lines):
         return None
     found = dict(zip(keys, zip(*rows, strict=True), strict=True))
-    columns = {key: found.get(key) or [value] * len(lines) for key, value in first.items()}
+    columns: dict[str, Sequence[Any]] = {
+        key: found.get(key) or [value] * len(lines) for key, value in first.items()
+    }
     for k in (1, len(lines) // 2, -1):  # a key may have been mistaken for its value
         record = parse(lines[k].strip())
         if record.keys() != first.keys() or not all(_spells(columns[key][k], record[key]) for key in record):

@@ -29,7 +29,7 @@ def has_arrow(line: str) -> bool:
     if parts[1] in "-—–":
         words = line.split()
         numbers = sum(map(is_number, words))
-        if _SEPARATOR.search(line) or parts.count("-") > 1 or numbers > 3 or 2 < numbers == len(words) - 2:
+        if _SEPARATOR.search(line) or words.count("-") > 1 or numbers > 3 or 2 < numbers == len(words) - 2:
             return False
     return bool(parts[0] and parts[-1]) and not _SEPARATOR.search(parts[0].strip())
 

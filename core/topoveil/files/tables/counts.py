@@ -10,6 +10,8 @@ from topoveil.model.graph import MAX_NODES, check_size
 
 @dataclass(frozen=True)
 class Counts:
+    """The numbers that a file announces."""
+
     nodes: int
     edges: int | None = None
 

@@ -20,6 +20,7 @@ _ATTRIBUTES = re.compile(r"\S+\s+\S+\s+\{.*\}\s*")  # a line of networkx's write
 
 
 def read_delimited(source: Source) -> Table:
+    """The file's table. Only its first rows are read at once."""
     lines = source.lines()
     sample = list(islice(lines, 3 * HEAD_ROWS))
     filled = [line[:4000] for line in sample if line.strip(_PADDING + ",;") and not line.startswith("```")]

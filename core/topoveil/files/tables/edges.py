@@ -42,6 +42,7 @@ def headed_columns(table: Table) -> Columns | None:
 
 
 def _ends(keywords: list[str]) -> list[int] | None:
+    """The columns of the source, the target and any weight, if the headings' keywords name them."""
     bare = [re.sub(rf"^{_NOUNS}+(?=.)|(?<=.){_NOUNS}+$", "", word) for word in keywords]
     pairs = [(words, pair.split()) for words in (keywords, bare) for pair in _ENDS]
     for letters in ("01", "12", "ab", "uv", "ij"):  # bus0 and bus1, or node_a and node_b
@@ -62,6 +63,8 @@ def numbered_edges(table: Table) -> Columns | None:
     keywords = [keyword(cell) for cell in header.cells[: header.width]]
     first = [row.cells[0] for row in body]
     if not 2 < len(keywords) < 6 or len(set(first)) < max(len(first), 3) or keywords[1] in ("x", "lat"):
+        return None
+    if keywords[2] in (*WEIGHT_HEADINGS, "len", "length", "cost", "distance"):
         return None
     is_index = keywords[0] in ("", "index", "unnamed0") and are_row_numbers(first)
     are_ends = "".join(keywords[1:3]) in ("uv", "ij", "ab", "01", "v1v2", "n1n2")

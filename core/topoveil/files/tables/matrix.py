@@ -20,6 +20,7 @@ _ZEROS = frozenset({"0", "0.0", "0,0", "0.00", "0.000000000000000000e+00", "", "
 
 
 def read_matrix(table: Table, layout: Layout, source: Source) -> tuple[tuple[str, ...], csr_array]:
+    """The nodes' names and the matrix. Raises InputError if it is not square, or its names disagree."""
     row_names, A = _read_rows(table, layout, source)
     header = [unguard(cell) for cell in layout.header or ()]
     if header and len(header) != A.shape[1]:

@@ -65,6 +65,7 @@ def _columns(table: Table, options: ReadOptions) -> Columns:
 
 
 def read_positions(table: Table, options: ReadOptions) -> Graph:
+    """The graph that links the table's points within the radius. Raises InputError if none is given."""
     columns = _columns(table, options)
     name, *axes = columns.chosen
     names, points = [], []

@@ -18,6 +18,8 @@ TOTALS = ("total", "totals", "sum", "rowsum", "grandtotal")
 
 
 class TableRow(NamedTuple):
+    """A row's cells, and the number of its line in the file."""
+
     line: int
     cells: list[str]
 

@@ -119,6 +119,8 @@ def _bracketed_text(source: Source) -> str | None:
     opening = source.opening()
     if re.match(r"\s*\[,1\]", opening):  # as R prints a matrix
         return "[" + re.sub(r"\[,\d+\]|\[\d+,\]", "", source.text()) + "]"
+    if re.match(r"\s*\[\w+\][ ,;\t]+\[\w+\]", opening):  # names in brackets
+        return None
     sample = [line[:2000] for _, line in _lines(opening)][:40]
     pairs = [line for line in sample if _PAIRS.fullmatch(_ATTRIBUTES.sub("", line))]
     is_bare = len(pairs) > len(sample) / 2 and (len(pairs) > 1 or pairs[0][0] == "(")
