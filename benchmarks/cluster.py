@@ -28,8 +28,8 @@ from topoveil_broker.access import Access
 from topoveil_broker.launch import start_broker
 from topoveil_lab.provisioning.placement import partition
 
-# The most nodes that each broker is tried with. Beyond that, it takes minutes to start.
-LARGEST = {"mosquitto, ACL file": 3000, "mosquitto, plug-in": 10_000, "nats": 10_000, "embedded": 1000}
+# The most nodes that each broker is tried with. Beyond that, one run takes minutes.
+LARGEST = {"mosquitto, ACL file": 3000, "mosquitto, plug-in": 10_000, "nats": 3000, "embedded": 1000}
 
 
 def measure(network, kind, servers=1, placed=True, observers=True, deliveries=100_000):

@@ -128,8 +128,8 @@ def _site_notes(plan: Plan, site: Site) -> Iterator[str]:
         )
     if plan.network.n > _LARGE and not site.cluster:
         yield (
-            "Mosquitto's time to read an access list grows with the square of the network, to minutes at "
-            "10,000 nodes. --broker nats has no such cost."
+            "Mosquitto's time to read an access list grows with the square of the network, to about 8 s "
+            "at 3,000 nodes. --broker nats has no such cost."
         )
 
 
