@@ -29,7 +29,7 @@ print(json.dumps({"uid": os.getuid(), "modules": modules, "files": files, "varia
 def test_up_ends_with_the_table_and_a_second_up_keeps_the_design(project, tmp_path):
     compose = project(1)
     log = compose("up")
-    story = ["won the election", "design is in force", "Hankel rank", "hidden edges", "the run folder is"]
+    story = ["the election chose", "design is in force", "links found", "The run is in", "the run folder is"]
     assert all(words in log for words in story), log
     assert set(compose.containers("{{.State.Status}} {{.State.ExitCode}}").values()) == {"exited 0"}
     (first,) = compose.runs()
@@ -41,7 +41,7 @@ def test_up_ends_with_the_table_and_a_second_up_keeps_the_design(project, tmp_pa
     assert seed > 2**200 and str(seed) not in log
     assert_same_as_sim(first, tmp_path / "sim")
 
-    assert "hidden edges" in compose("up", "--exit-code-from=setup", epochs=2, observe="all")
+    assert "links found" in compose("up", "--exit-code-from=setup", epochs=2, observe="all")
     second = compose.runs()[1]
     assert (second / "effective_weights.csv").read_bytes() == (first / "effective_weights.csv").read_bytes()
     assert (summary_of(second)["epochs"], len(summary_of(second)["observed"])) == (2, 8)
