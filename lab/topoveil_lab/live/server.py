@@ -29,8 +29,9 @@ _FILES = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _PARTS = ("scene", "claims", "states", "progress")
 _PERIOD = 0.2  # seconds between views
-_BUSY_PERIOD, _BUSY_RATE = 1.0, 50.0  # and when the rounds are too quick to follow, so want the processor
-_CPU_SHARE, _MAX_PERIOD = 0.05, 5.0  # of a core, for making the views of a run that is going on
+_BUSY_RATE = 20.0  # rounds a second. Nobody can follow quicker ones, and drawing would slow them
+_BUSY_PAUSE = 1.5  # seconds between a browser's updates then
+_CPU_SHARE, _MAX_PERIOD = 0.03, 5.0  # of a core, for making the views of a run that is going on
 _HEARTBEAT, _STALLED = 3.0, 60.0  # seconds. A browser that takes nothing for that long is dropped
 _log = logging.getLogger(__name__)
 
@@ -107,15 +108,15 @@ class Server:
         self._changed.set()
         self._changed = asyncio.Event()
 
+    @property
+    def _in_rounds(self) -> bool:
+        """Whether nodes are running their rounds now, and not in a replay."""
+        return self.view.progress.phase == "rounds" and self.view.progress.last_step is None
+
     async def _keep_fresh(self) -> None:
         cost = 0.0
         while True:
-            progress = self.view.progress
-            period = _PERIOD
-            if progress.phase == "rounds" and progress.last_step is None:
-                busy = (progress.rounds_per_second or 0) > _BUSY_RATE
-                period = min(max(_BUSY_PERIOD if busy else _PERIOD, cost / _CPU_SHARE), _MAX_PERIOD)
-            await asyncio.sleep(period)
+            await asyncio.sleep(min(max(_PERIOD, self._in_rounds * cost / _CPU_SHARE), _MAX_PERIOD))
             start = time.process_time()
             await self.refresh()
             cost = time.process_time() - start
@@ -154,6 +155,8 @@ class Server:
                 if news or time.monotonic() >= due:
                     await asyncio.wait_for(response.write(news or b"event: alive\ndata: 1\n\n"), _STALLED)
                     sent, due = events, time.monotonic() + _HEARTBEAT
+                if self._in_rounds and (self.view.progress.rounds_per_second or 0) > _BUSY_RATE:
+                    await asyncio.sleep(_BUSY_PAUSE)
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(changed.wait(), _HEARTBEAT)
         if request.transport:

@@ -154,9 +154,9 @@ export function drawPicture(scene, claims) {
 function pictureNote(scene, claims) {
   const observed = scene.observed.length;
   if (!claims?.heard) return `It hears ${counted(observed, "node")}, and has no picture yet.`;
-  const nodes = claims.examined < observed ? `${whole(claims.examined)} of its ${whole(observed)}` : whole(observed);
+  const part = claims.examined < observed ? `, studies ${whole(claims.examined)}` : "";
   const attack = claims.attack ? ` (${claims.attack.replaceAll("+", ", ")})` : "";
-  return `It hears ${nodes} nodes, and has ${whole(claims.found)} of ${counted(scene.links, "link")}${attack}.`;
+  return `It hears ${counted(observed, "node")}${part}, and has ${whole(claims.found)} of ${counted(scene.links, "link")}${attack}.`;
 }
 
 export function markNodes(health, chosen) {
