@@ -24,7 +24,7 @@ from topoveil_eavesdropper.attacks.timing import timing
 from topoveil_lab.audit import auc, er1
 from topoveil_lab.audit.logs import attack_log
 
-THRESHOLDS = (1e-4, 1e-3, 0.003, 0.01, 0.02, 0.03, 0.05, 0.1)
+THRESHOLDS = (0.001, 0.003, 0.01, 0.03, 0.1)
 LOGS = {
     "clean": (logs.discrete, {}),
     "one epoch": (logs.discrete, {"epochs": 1}),
@@ -79,7 +79,7 @@ def lasso(epochs):
     from sklearn.linear_model import Lasso
 
     before, after = updates(epochs)
-    fits = [Lasso(alpha, positive=True, max_iter=5000).fit(before, after) for alpha in (1e-4, 1e-2, 1)]
+    fits = [Lasso(alpha, positive=True, precompute=True).fit(before, after) for alpha in (1e-4, 1e-2, 1)]
     return [fit.coef_ > least for fit in fits for least in THRESHOLDS]
 
 
