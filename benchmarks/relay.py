@@ -28,6 +28,7 @@ import numpy as np
 
 import topoveil_lab as tv
 from topoveil.model.network import Array
+from topoveil_eavesdropper.attacks.release_timing import release_timing
 from topoveil_eavesdropper.attacks.timing import timing
 from topoveil_lab.audit.scores import auc
 from topoveil_node.relay.schedule import round_seconds
@@ -88,8 +89,10 @@ def measure(case: str, nodes: int, epochs: int, seed: int) -> tuple[dict[str, fl
     found = {
         f"`{each['attack']}`": each["auc"] for each in summary["attacks"] if each["watcher"] == "configured"
     }
-    found |= {f"`{kind}`": summary.get(f"{kind}_attack", {}).get("auc") for kind in ("informed",)}
-    found["`timing`"] = auc(timing(result.arrivals).W, result.network.W)
+    found["`informed`"] = summary["informed_attack"]["auc"]
+    for attack in timing, release_timing:
+        if estimate := attack(result.arrivals):
+            found[f"`{estimate.attack}`"] = auc(estimate.W, result.network.W)
     for name, scores in release_scores(times).items():
         found[name] = auc(scores - scores.min() + 1, result.network.W)
     return found, float(np.ptp(np.nanmean(times, axis=(0, 1))))
@@ -98,8 +101,8 @@ def measure(case: str, nodes: int, epochs: int, seed: int) -> tuple[dict[str, fl
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cases", nargs="*", default=list(CASES), metavar="CASE")
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--epochs", type=int, default=60)
+    parser.add_argument("--seeds", type=int, default=12)
+    parser.add_argument("--epochs", type=int, default=25)
     parser.add_argument("--nodes", type=int, default=16)
     options = parser.parse_args()
     columns, spreads, failed = [], [], False

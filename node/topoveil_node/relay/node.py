@@ -260,7 +260,7 @@ class RelayNode(RelayEngine):
             self.waiting = "waits for the recorder, from which it hears nothing"
         elif self.obstacle:
             self.waiting = f"waits for {self.obstacle}"
-        elif now - self.pacer.since >= self.timeout and (awaited := self.awaited_parties()):
+        elif now - max(self.pacer.since, self._awake) >= self.timeout and (awaited := self.awaited_parties()):
             self.waiting = (
                 f"waits for {self._names(awaited)}, which lacks a reading or waits for another node"
             )
