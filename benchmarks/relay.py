@@ -15,6 +15,7 @@ The exit status is 1 if an attack on `relay` or `skewed` is further than 0.05 fr
 
 import argparse
 import os
+import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -83,8 +84,18 @@ def measure(case: str, nodes: int, epochs: int, seed: int) -> tuple[dict[str, fl
     """Return each attack's AUC, and the seconds between the earliest node and the latest, on average."""
     design = "none" if case == "baseline" else "relay"
     with started_with(CASES[case]), warnings.catch_warnings(action="ignore"):
-        options = {"epochs": epochs, "rounds": 33, "observe": "all", "runtime": "local", "workers": nodes}
-        result = tv.run(f"geometric:{nodes},seed={seed}", design, seed=seed, **options)
+        network = f"geometric:{nodes},seed={seed}"
+        result = tv.run(
+            network,
+            design,
+            seed=seed,
+            epochs=epochs,
+            rounds=33,
+            observe="all",
+            runtime="local",
+            workers=nodes,
+        )
+    assert result.arrivals is not None
     summary, times = result.summary(), np.array(result.arrivals.epochs)
     found = {
         f"`{each['attack']}`": each["auc"] for each in summary["attacks"] if each["watcher"] == "configured"
@@ -105,8 +116,10 @@ def main() -> int:
     parser.add_argument("--epochs", type=int, default=25)
     parser.add_argument("--nodes", type=int, default=16)
     options = parser.parse_args()
-    columns, spreads, failed = [], [], False
+    columns: list[dict[str, str]] = []
+    spreads, failed = [], False
     for case in options.cases:
+        print(f"{case}: {options.seeds} runs", file=sys.stderr)
         runs = [measure(case, options.nodes, options.epochs, seed) for seed in range(options.seeds)]
         spreads.append(f"{1000 * np.mean([spread for _, spread in runs]):.1f} ms")
         columns.append({})
