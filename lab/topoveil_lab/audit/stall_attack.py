@@ -27,6 +27,7 @@ from topoveil_node.storage import records
 MAX_STATES = 6000  # to simulate; in a large network they run out before every node has had its turn
 MAX_SETUP_EDGES = 1500  # for pauses at the end of set-up
 _EDGES_A_STATE = 20  # in a dense network, deliveries set the cost
+_ROUNDS_A_RELAYED_EPOCH = 12  # what its 3 states and its control messages cost to simulate
 _MIN_ROUNDS = 12
 _GAP = 0.02  # seconds of silence that count as a stall
 
@@ -50,7 +51,8 @@ def stall_audit(
     resumed = () if spec.plain_election or spec.relayed else rows or ()
     epochs, gap, settling = 1, _GAP, MAX_LATENCY * min(n, rounds)
     if spec.relayed:  # a pause holds the others up only between epochs, so it needs many short ones
-        epochs, rounds, gap = min(rounds // 3, 2 * n + 2), 2, 4 * round_seconds(n)
+        epochs = min(max(rounds // _ROUNDS_A_RELAYED_EPOCH, 4), 2 * n + 2)
+        rounds, gap = 2, 4 * round_seconds(n)
         settling = 2 * epoch_seconds(rounds, n) + 12 * MAX_LATENCY * diameter(network)
     calm = replace(
         plan,
