@@ -5,7 +5,7 @@ import numpy as np
 from topoveil.errors import InputError
 from topoveil.files.logs.agreement import ends
 from topoveil.files.logs.clocks import multiples
-from topoveil.files.logs.columns import Column, Frame, Integers, Labels
+from topoveil.files.logs.columns import Column, Frame, Integers
 from topoveil.files.logs.components import Series
 from topoveil.files.logs.ordering import order_rows
 from topoveil.files.logs.pivot import rows_by_order, rows_by_time, staggered_cells
@@ -128,8 +128,8 @@ class Assembly:
                     f"line {self._frame.lines[row]} has an infinite state. Correct it, or leave its cell "
                     "empty."
                 )
-            labels = column.units or Labels(np.full(len(self._frame.lines), -1, np.int8), [])
-            units.append({labels.names[code] for code in np.unique(labels.codes[rows]) if code >= 0})
+            if labels := column.units:
+                units.append({labels.names[code] for code in np.unique(labels.codes[rows]) if code >= 0})
         for mixed in units if self._is_long else [set().union(*units)]:
             if len(mixed) > 1:
                 raise InputError(

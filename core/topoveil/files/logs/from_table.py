@@ -25,12 +25,11 @@ def frame_from_table(table: Table, source: Source, header: bool | None = None) -
     if not table.is_short and not table.is_sheet:  # refuse at once, not after minutes of reading
         check_cells((source.count_lines(MAX_STATES // width + HEAD_ROWS) - HEAD_ROWS) * width)
     builders = [ColumnBuilder(j, unguard(heading), table.numbers) for j, heading in enumerate(headings)]
-    marks = [(cell, 0) for cell in _ANNOTATIONS]  # and the header's last cell, where that comes again
-    marks += [(cell, -1) for cell in headings[-1:] if cell and not is_number(cell)]
+    last = headings[-1] if not is_number(headings[-1]) else ""  # shows where the header comes again
     all_lines, skipped, count = [], [], 0
     for block in table.blocks(start):
         lines, columns = block.lines, block.columns
-        if len(columns) != width or any(mark in columns[j] for mark, j in marks):
+        if len(columns) != width or "#" in "".join(columns[0]) or (last and last in columns[-1]):
             fitted = [_fitted(row, headings, table) for row in block.rows()]
             skipped += [line for line, cells in zip(lines, fitted, strict=True) if cells is None]
             lines = [line for line, cells in zip(lines, fitted, strict=True) if cells]
