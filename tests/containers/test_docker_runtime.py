@@ -1,8 +1,7 @@
 """`topoveil run --runtime docker`: the simulator's states to the bit, through real faults."""
 
-import json
 import signal
-import time
+import subprocess
 
 import pytest
 
@@ -31,7 +30,7 @@ def nothing_is_left():
 
 
 def test_every_fault_that_heals_gives_the_simulators_states(tmp_path):
-    plain = ["complete:4", "--rounds=60", "--timeout=30"]
+    plain = ["complete:4", "--rounds=60", "--on-loss=wait"]  # a busy engine restarts a container slowly
     faults = [
         "kill:node=1,setup=5",
         "kill:node=2,round=5",
@@ -41,18 +40,20 @@ def test_every_fault_that_heals_gives_the_simulators_states(tmp_path):
         "restart-broker:round=40",
         "drop:rate=0.05",
     ]
-    since = time.time()
-    summary = run(tmp_path / "docker", *plain, "--runtime=docker", *(f"--fault={spec}" for spec in faults))
+    form = '--format={{.Action}} {{index .Actor.Attributes "topoveil.party"}}'
+    watch = ["docker", "events", "--filter=label=topoveil.party", form]
+    with subprocess.Popen(watch, stdout=subprocess.PIPE, text=True) as watching:  # the engine keeps too few
+        try:
+            flags = [f"--fault={spec}" for spec in faults]
+            summary = run(tmp_path / "docker", *plain, "--runtime=docker", *flags)
+        finally:
+            watching.terminate()
+        events = [line.split() for line in watching.stdout]
     assert all(fault["count"] for fault in summary["faults"])
     assert_same_as_sim(tmp_path / "docker", tmp_path / "sim", *plain, heard=False)
-
-    log = docker("events", f"--since={since}", f"--until={time.time()}", "--format={{json .}}")
-    events = [(event["Action"], event["Actor"]["Attributes"]) for event in map(json.loads, log.splitlines())]
-    starts = [
-        about["topoveil.party"] for action, about in events if action == "start" and "topoveil.party" in about
-    ]
-    assert {name for name in starts if starts.count(name) == 2} == {"node-1", "node-2", "broker"}
-    assert [about["topoveil.party"] for action, about in events if action == "pause"] == ["node-3"]
+    starts = [party for action, party in events if action == "start"]
+    assert {party for party in starts if starts.count(party) == 2} == {"node-1", "node-2", "broker"}
+    assert [party for action, party in events if action == "pause"] == ["node-3"]
 
 
 def test_a_central_design_outlives_its_coordinator(tmp_path):
