@@ -66,7 +66,7 @@ def read_node_link(source: Source, options: ReadOptions) -> Graph:
         raise InputError(_SHAPE)
     nodes = [_fields(node) if isinstance(node, dict) else {"id": node} for node in listing]
     ids = [_text(_first(node, *_IDS)) or str(i) for i, node in enumerate(nodes)]
-    if _is_rows(links) and links is top.get("adjacency"):
+    if links is top.get("adjacency") and _is_rows(links):
         if len(links[0]) == len(links) and any(len(set(map(str, row))) < len(row) for row in links):
             return _from_rows(links, options, source, listing)
         links = dict(zip(ids or map(str, range(len(links))), links, strict=False))
