@@ -125,7 +125,9 @@ def _stacked_epochs(states: Any, components: tuple[str, ...] | None) -> Trace | 
     """The trace of an array or a list whose first axis counts epochs; None for anything else."""
     if not isinstance(states, list | tuple | np.ndarray) or not getattr(states, "ndim", 1) or not len(states):
         return None
-    if array_from(states[0], "the states").ndim < 2:
+    if not (axes := array_from(states[0], "the states").ndim):
+        raise InputError("the states need a row a round and a column a node, and these are a single list.")
+    if axes < 2:
         return None
     epochs = tuple(array_from(epoch, "the states") for epoch in states)
     n, *width = shape = epochs[0].shape[1:]
