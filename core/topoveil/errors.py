@@ -1,5 +1,6 @@
 """Errors that a user can act on. Each message names the cause and the cure."""
 
+import os
 import sys
 from collections.abc import Callable
 from typing import Self
@@ -50,3 +51,6 @@ def exit_status_of(program: str, action: Callable[[], int | None]) -> int:
     except KeyboardInterrupt:
         print(f"{program}: interrupted", file=sys.stderr)
         return 130
+    except BrokenPipeError:  # the reader of the output has gone, as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

@@ -9,9 +9,9 @@ import numpy as np
 from topoveil.errors import InputError
 from topoveil.files.formats import format_of
 from topoveil.files.json_text import flattened, is_json, parse_json
-from topoveil.files.literals import chosen_literal, has_literal, literals_in
 from topoveil.files.names import NameIndex, are_row_numbers
 from topoveil.files.source import Source
+from topoveil.files.tables.literals import chosen_literal, has_literal, literals_in
 from topoveil.files.tables.sheets import read_table
 from topoveil.files.tables.table import Table, TableRow
 from topoveil.files.value_rows import transposed

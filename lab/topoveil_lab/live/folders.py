@@ -51,7 +51,8 @@ class FolderSource(Source):
         return self._source.view() if self._source else View()
 
     def seek(self, step: int | None, playing: bool) -> None:
-        (self._source or super()).seek(step, playing)
+        seek = self._source.seek if self._source else super().seek
+        seek(step, playing)
 
     def _choose(self) -> None:
         """Change the source if a run has begun, ended or resumed. One whose folder has gone stays."""

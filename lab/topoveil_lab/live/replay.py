@@ -47,7 +47,7 @@ class Replay(Source):
         self._stride = run.facts["rounds"] + 1
         self._table = _by_step(run.record.states, self._stride)
         known = ~np.isnan(self._table).all(axis=2)
-        self._steps: list[int] = (known * np.arange(1, len(known) + 1)[:, None]).max(axis=0).tolist()
+        self._steps: list[int] = (known * np.arange(1, len(self._table) + 1)[:, None]).max(axis=0).tolist()
         self._last = len(self._table) - 1
         spaced = (
             *np.geomspace(1, self._last + 1, _PICTURES),

@@ -1,6 +1,6 @@
 """A view for scripts (`/status`) and for Prometheus (`/metrics`)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, get_args
 
 from topoveil.topics import ROLES
@@ -87,7 +87,7 @@ def metrics_of(view: View) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _gauge(name: str, meaning: str, samples: dict[str, float]) -> Iterator[str]:
+def _gauge(name: str, meaning: str, samples: Mapping[str, float]) -> Iterator[str]:
     yield f"# HELP topoveil_{name} {meaning}"
     yield f"# TYPE topoveil_{name} gauge"
     for labels, value in samples.items():

@@ -7,10 +7,10 @@ import numpy as np
 
 from topoveil.errors import InputError
 from topoveil.files.formats.attributes import Edge, collect
-from topoveil.files.literals import literals_in, without_comments
 from topoveil.files.numbers import Numbers
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source
+from topoveil.files.tables.literals import literals_in, without_comments
 from topoveil.model.graph import Graph
 from topoveil.wording import counted
 

@@ -8,7 +8,6 @@ import numpy as np
 from topoveil.files.formats import format_of
 from topoveil.files.formats.arrays import stored_arrays
 from topoveil.files.json_text import parse_json
-from topoveil.files.literals import chosen_literal, has_literal, literals_in
 from topoveil.files.logs.columns import Column, ColumnBuilder, Frame, check_cells
 from topoveil.files.logs.from_arrays import STATE_NAMES, frame_from_arrays
 from topoveil.files.logs.from_json import frame_from_json
@@ -17,6 +16,7 @@ from topoveil.files.logs.from_table import frame_from_table
 from topoveil.files.numbers import Numbers
 from topoveil.files.options import LogOptions
 from topoveil.files.source import Source
+from topoveil.files.tables.literals import chosen_literal, has_literal, literals_in
 from topoveil.files.tables.sheets import read_table
 
 

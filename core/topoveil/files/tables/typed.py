@@ -13,12 +13,12 @@ from scipy.sparse import csr_array
 
 from topoveil.errors import InputError
 from topoveil.files.building import from_matrix
-from topoveil.files.literals import Literal, chosen_literal, has_literal, literals_in, without_comments
 from topoveil.files.numbers import Numbers
 from topoveil.files.options import ReadOptions
 from topoveil.files.source import Source
 from topoveil.files.tables.adjacency import from_lists, items_in
 from topoveil.files.tables.arrows import has_arrow, read_arrows
+from topoveil.files.tables.literals import Literal, chosen_literal, has_literal, literals_in, without_comments
 from topoveil.files.tables.table import Table, TableRow
 from topoveil.model.graph import Graph, check_size
 from topoveil.wording import shown
