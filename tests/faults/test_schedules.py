@@ -69,7 +69,7 @@ def test_nodes_wait_a_window_ahead_of_a_reader_that_is_cut_off():
 
 
 def test_a_lost_receipt_for_a_row_is_sent_again_unasked(monkeypatch):
-    lost, take = set(), RowDistributor._on_receipt
+    lost, take = set(), RowDistributor._on_ack
 
     def lose_the_first(self, link, receipt, now):
         if link.peer in lost:
@@ -77,7 +77,7 @@ def test_a_lost_receipt_for_a_row_is_sent_again_unasked(monkeypatch):
         elif receipt.controls:
             lost.add(link.peer)
 
-    monkeypatch.setattr(RowDistributor, "_on_receipt", lose_the_first)
+    monkeypatch.setattr(RowDistributor, "_on_ack", lose_the_first)
     monkeypatch.setattr(RowDistributor, "ask", lambda *_, **__: None)
     outcome = Simulation(plan_of(design="kernel")).run()
     assert outcome.error is None
