@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-JOBS ?= auto
+# Two more workers than cores, since many tests mostly wait.
+JOBS ?= $(shell $(PYTHON) -c 'import os; print(min(os.cpu_count() + 2, 8))')
 # One test file or more for each part of the product that leans on a dependency.
 QUICK := tests/release tests/api/test_api.py tests/coordinator/test_verify.py tests/transport tests/files/test_formats.py \
 	tests/broker/test_tls.py tests/audit/test_attack_command.py

@@ -46,7 +46,7 @@ def run_unfairly(program, nodes, laggard):
 
 
 def test_every_design_that_nodes_make_has_a_program():
-    assert set(PROGRAMS) == set(BY_NODES)
+    assert set(PROGRAMS) == set(BY_NODES) - {"relay"}  # which has a state machine of its own
 
 
 @pytest.mark.parametrize("name", ["none", *NOISY])

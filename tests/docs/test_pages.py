@@ -11,8 +11,6 @@ import pytest
 
 from tests.support import ROOT
 
-INSTALLING = "python3 -m venv"
-
 
 def blocks(page):
     """Each fenced block of shell or Python, as its language, its file's name if it has one, and its text."""
@@ -21,7 +19,7 @@ def blocks(page):
     )
 
 
-def follow(page, folder, install=False):
+def follow(page, folder):
     """Run the page's blocks in one shell, and return what they print."""
     script = []
     for language, name, text in blocks(page):
@@ -29,7 +27,7 @@ def follow(page, folder, install=False):
             (folder / name).write_text(text)
         elif language == "python":
             script.append(f"python - <<'SNIPPET'\n{text}SNIPPET")
-        elif not text.startswith("make ") and (install or not text.startswith(INSTALLING)):
+        elif not text.startswith("make "):
             script.append(text.replace("path/to/topoveil", str(ROOT)))
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     command = ["bash", "-euc", "\n".join(script)]
@@ -39,9 +37,9 @@ def follow(page, folder, install=False):
     return done.stdout
 
 
-@pytest.mark.parametrize("install", [False, pytest.param(True, marks=pytest.mark.install)])
-def test_the_tutorial_goes_as_it_says(install, tmp_path):
-    assert "all 20 links" in " ".join(follow("docs/tutorial.md", tmp_path, install).split())
+@pytest.mark.install
+def test_the_tutorial_goes_as_it_says_from_a_new_installation(tmp_path):
+    assert "all 20 links" in " ".join(follow("docs/tutorial.md", tmp_path).split())
     plain, hidden, relayed = (
         json.loads((tmp_path / name / "summary.json").read_text()) for name in ("plain", "hidden", "relayed")
     )

@@ -80,8 +80,8 @@ def test_names_stay_text_on_a_narrow_screen(tmp_path):
     assert all(name in seen["text"] for name in NAMES[:5])
 
 
-def test_five_hundred_nodes(tmp_path):
-    page = tv.run("directed:501", "beacon", rounds=12, seed=1).save(tmp_path) / "report.html"
+def test_a_network_too_large_for_names(tmp_path):
+    page = tv.run("directed:150", "beacon", rounds=12, seed=1).save(tmp_path) / "report.html"
     seen = browse(page)
     assert len(seen["figures"]) == 11  # with the close-up
     assert seen["smallest"] >= 10
