@@ -62,7 +62,7 @@ def test_released_names_take_the_released_arguments(package):
                 for name in path.split("."):
                     is_field = name in getattr(thing, "__annotations__", ())
                     thing = getattr(thing, name, None) if is_field else getattr(thing, name)
-                if released is not None:
+                if released is not None and not inspect.isbuiltin(thing):  # a library's own function
                     check_calls(thing, released)
             except (ImportError, AttributeError, TypeError) as error:
                 broken.append(f"{module}:{path}: {error}")

@@ -242,7 +242,10 @@ def _diameter_bounds(network: Network) -> tuple[int, int]:
 def _notes(network: Network, options: Options) -> tuple[str, ...]:
     spec = options.spec
     if spec.keeps_period and options.rounds is None and period(network) > 1:
-        raise InputError(f"under {options.design} the nodes would never agree. {explain_period(network)}")
+        raise InputError(
+            f"under {options.design} the nodes would never agree. {explain_period(network)} "
+            "--design skeleton, balanced and relay work on it as it is."
+        )
     if not (spec.builtin or spec.central or spec.source or options.runtime == "sim"):
         raise InputError(
             f"nodes in other processes cannot load the design {spec.name!r} from a script or a notebook. "
