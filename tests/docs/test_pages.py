@@ -38,6 +38,7 @@ def follow(page, folder):
 
 
 @pytest.mark.install
+@pytest.mark.timeout(900)  # pip compiles every dependency
 def test_the_tutorial_goes_as_it_says_from_a_new_installation(tmp_path):
     assert "all 20 links" in " ".join(follow("docs/tutorial.md", tmp_path).split())
     plain, hidden, relayed = (
