@@ -32,7 +32,7 @@ ROUNDS = 150
 
 def prepare(source: str, design: str) -> tuple[Plan, Record]:
     network = example_network() if source == "example" else load_network(source)
-    plan = make_plan(network, Options(design=design, seed=1, rounds=ROUNDS, runtime="sim"))
+    plan = replace(make_plan(network, Options(design=design, seed=1, runtime="sim")), rounds=ROUNDS)
     record = computed_record(plan)
     arrivals = baseline_arrivals(replace(record, network=record.effective), record.observed)
     return plan, replace(record, arrivals=arrivals)

@@ -8,10 +8,15 @@ import pytest
 
 from tests.faults.runs import plan_of
 from topoveil import designs
+from topoveil.files.networks import load_network
+from topoveil.model.connectivity import diameter
 from topoveil.model.trace import Trace
 from topoveil_eavesdropper.attacks.stalls import Stall, find_stalls
+from topoveil_lab.audit import setup_pauses
 from topoveil_lab.audit.stall_attack import stall_audit
+from topoveil_lab.options import Options
 from topoveil_lab.planning.fault_specs import parse_fault
+from topoveil_lab.planning.plan import make_plan
 from topoveil_lab.results.runs import perform
 from topoveil_lab.runtimes import sim
 
@@ -92,3 +97,10 @@ def test_a_large_network_is_sampled_or_skipped():
     assert 0 < sampled["nodes_paused"] < 20 and sampled["edges_found"] == 2 * sampled["nodes_paused"]
     skipped = stall_audit(plan, most_states=100)
     assert skipped["skipped"] and skipped["edges_found"] is None
+
+
+def test_the_exchanges_that_planning_logged_give_the_same_late_starters():
+    network = load_network("geometric:10,seed=1")
+    plan = make_plan(network, Options(design="beacon", seed=1, diameter=diameter(network), runtime="sim"))
+    assert plan.exchanges
+    assert setup_pauses.late_starters(plan) == setup_pauses.late_starters(replace(plan, exchanges=None)) != {}

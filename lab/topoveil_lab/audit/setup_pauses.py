@@ -5,16 +5,10 @@ followed along the logged messages.
 """
 
 from collections import defaultdict
-from collections.abc import Collection
 
 from topoveil.model.connectivity import diameter
 from topoveil_lab.planning.plan import Plan
-from topoveil_node.designs.checked import program_of
-from topoveil_node.designs.dry_run import dry_run
-from topoveil_node.designs.keyed_rng import KeyedRng
-from topoveil_node.designs.program import Design, NodeContext, Steps
-
-_Log = list[list[tuple[Collection[int], Collection[int]]]]  # by node and exchange: told, and waited for
+from topoveil_lab.planning.preview import ExchangeLog, preview
 
 
 def late_starters(plan: Plan) -> dict[int, set[int]]:
@@ -31,30 +25,17 @@ def late_starters(plan: Plan) -> dict[int, set[int]]:
     }
 
 
-def _exchanges(plan: Plan) -> _Log:
-    network, program, hops = plan.network, program_of(plan.spec), diameter(plan.network)
-    log: _Log = [[] for _ in network.names]
-
-    def logged(context: NodeContext) -> Steps[Design]:
-        steps = program(context)
-        try:
-            exchange = next(steps)
-            while True:
-                log[context.node].append((tuple(exchange.send), tuple(exchange.hear)))
-                exchange = steps.send((yield exchange))
-        except StopIteration as end:
-            design: Design = end.value
-            return design
-
-    nodes = [
-        NodeContext(i, network.row(i), listeners, KeyedRng(plan.secrets[i]), plan.options.budget, hops)
-        for i, listeners in enumerate(network.listeners)
-    ]
-    dry_run(logged, nodes)
+def _exchanges(plan: Plan) -> ExchangeLog:
+    """The exchanges under the tightest bound on the diameter, which planning may have logged already."""
+    hops = diameter(plan.network)
+    if plan.exchanges and plan.hops == hops:
+        return plan.exchanges
+    log: ExchangeLog = []
+    preview(plan.network, plan.spec, plan.secrets, plan.options.budget, hops, log)
     return log
 
 
-def _held_up(log: _Log, waits: dict[tuple[int, int], list[int]], paused: int, before: int) -> set[int]:
+def _held_up(log: ExchangeLog, waits: dict[tuple[int, int], list[int]], paused: int, before: int) -> set[int]:
     reached = [len(exchanges) for exchanges in log]  # each node's first exchange that sends nothing
     withheld: defaultdict[tuple[int, int], int] = defaultdict(int)  # a link's last so many messages
     late, pending = set(), [(paused, before)]

@@ -19,13 +19,13 @@ from topoveil_lab.audit.setup_pauses import late_starters
 from topoveil_lab.options import Options
 from topoveil_lab.planning.fault_specs import Outage
 from topoveil_lab.planning.plan import Plan
+from topoveil_lab.planning.preview import MAX_LOGGED_EDGES
 from topoveil_lab.runtimes.sim import Simulation
 from topoveil_lab.runtimes.simulated_network import MAX_LATENCY
 from topoveil_node.relay.schedule import epoch_seconds, round_seconds
 from topoveil_node.storage import records
 
 MAX_STATES = 6000  # to simulate; in a large network they run out before every node has had its turn
-MAX_SETUP_EDGES = 1500  # for pauses at the end of set-up
 _EDGES_A_STATE = 20  # in a dense network, deliveries set the cost
 _ROUNDS_A_RELAYED_EPOCH = 12  # what its 3 states and its control messages cost to simulate
 _MIN_ROUNDS = 12
@@ -87,9 +87,9 @@ def _repeated_setup(plan: Plan, effective: Network) -> dict[str, Any] | None:
     network = plan.network
     if plan.spec.central or plan.spec.relayed or network.edges == effective.edges:
         return None
-    if len(network.edges) > MAX_SETUP_EDGES:
+    if len(network.edges) > MAX_LOGGED_EDGES:
         blank = dict.fromkeys(_score(network, network, frozenset()))
-        return {"skipped": f"the network has over {MAX_SETUP_EDGES:,} edges", "nodes_paused": 0, **blank}
+        return {"skipped": f"the network has over {MAX_LOGGED_EDGES:,} edges", "nodes_paused": 0, **blank}
     late = late_starters(plan)
     claims = frozenset(edges_from_late_starts(late, network.n))
     return {"skipped": None, "nodes_paused": len(late), **_score(network, effective, claims)}

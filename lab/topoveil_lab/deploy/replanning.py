@@ -103,7 +103,7 @@ def plan_again(
     if not enough:
         say(f"note: the network is now over {settings.hops} hops across, so every node's file changes.")
     hops = settings.hops if enough and not (plan.spec.plain_election and stored.site.recorded) else plan.hops
-    return replace(plan, secrets=tuple(keys), hops=hops, expected=None)
+    return replace(plan, secrets=tuple(keys), hops=hops, expected=None, exchanges=None)
 
 
 def with_expected_design(plan: Plan, number_at: Sequence[int]) -> Plan:

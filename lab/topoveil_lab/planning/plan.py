@@ -22,7 +22,7 @@ from topoveil_coordinator import service
 from topoveil_lab.options import Options
 from topoveil_lab.planning.fault_specs import Fault, Outage, message_faults_of, parse_fault
 from topoveil_lab.planning.node_names import find_nodes, unknown_node
-from topoveil_lab.planning.preview import preview
+from topoveil_lab.planning.preview import MAX_LOGGED_EDGES, ExchangeLog, preview
 from topoveil_lab.planning.schedule import SAMPLED_EPOCHS, rounds_to_agree, slow_draw_note
 from topoveil_lab.planning.values import checked_values, drawn_values
 from topoveil_node.designs.election import beacon
@@ -56,6 +56,7 @@ class Plan:
     central: service.KeptDesign | None = None
     components: tuple[str, ...] = ()  # of vector states; `values` then has them as its third axis
     expected: Network | None = None  # W + K, if the rounds were chosen from it
+    exchanges: ExchangeLog | None = None  # of the set-up that gave `expected`, for the stall attack
 
     @property
     def spec(self) -> designs.DesignSpec:
@@ -169,7 +170,9 @@ def _with_rounds(plan: Plan, progress: Callable[[str], object]) -> Plan:
     elif not spec.relayed and not (given and spec.builtin):
         if network.n > _LONG_PREVIEW:
             progress(f"working out the design of {network.n:,} nodes, to choose the number of rounds")
-        plan = replace(plan, expected=expected_design(plan))
+        log: ExchangeLog | None = [] if len(network.edges) <= MAX_LOGGED_EDGES else None
+        expected = preview(network, spec, plan.secrets, plan.options.budget, plan.hops, log)
+        plan = replace(plan, expected=expected, exchanges=log)
     plan = replace(plan, rounds=int(given or needed_rounds(plan)))
     if given or spec.relayed:
         return plan

@@ -1,7 +1,8 @@
 """Works out, in memory, the W + K that the nodes will find. It sets the rounds; no node is ever given it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,13 +14,23 @@ from topoveil.plugins import blaming
 from topoveil_node.designs.checked import program_of
 from topoveil_node.designs.dry_run import dry_run
 from topoveil_node.designs.keyed_rng import KeyedRng
-from topoveil_node.designs.program import NodeContext
+from topoveil_node.designs.program import Design, NodeContext, Program, Steps
+
+MAX_LOGGED_EDGES = 1500  # of a network whose set-up is logged for the stall attack
+ExchangeLog = list[list[tuple[Collection[int], Collection[int]]]]  # by node and exchange: sent to, waited for
 
 
 def preview(
-    network: Network, spec: DesignSpec, secrets: Sequence[bytes], budget: float, hops: int
+    network: Network,
+    spec: DesignSpec,
+    secrets: Sequence[bytes],
+    budget: float,
+    hops: int,
+    log: ExchangeLog | None = None,
 ) -> Network:
     """Return W + K under a design that nodes make, given their secrets and their bound on the diameter.
+
+    An empty `log` is filled with every exchange of set-up.
 
     Raises:
         DesignError: The design does not exist for this network, or an outsider's design is faulty.
@@ -28,8 +39,12 @@ def preview(
         NodeContext(i, network.row(i), network.listeners[i], KeyedRng(secrets[i]), budget, hops)
         for i in range(network.n)
     ]
+    program = program_of(spec)
+    if log is not None:
+        log.extend([] for _ in nodes)
+        program = partial(_logged, program, log)
     try:
-        found = dry_run(program_of(spec), nodes)
+        found = dry_run(program, nodes)
     except DesignError as error:
         raise DesignError(f"at node {network.names[error.node]!r}: {error}") from error.__cause__
     except AssertionError as error:
@@ -39,6 +54,18 @@ def preview(
         with blaming(f"the design {spec.name!r}", DesignError):
             _check_outsider(spec, effective)
     return effective
+
+
+def _logged(program: Program, log: ExchangeLog, context: NodeContext) -> Steps[Design]:
+    steps = program(context)
+    try:
+        exchange = next(steps)
+        while True:
+            log[context.node].append((tuple(exchange.send), tuple(exchange.hear)))
+            exchange = steps.send((yield exchange))
+    except StopIteration as end:
+        design: Design = end.value
+        return design
 
 
 def _check_outsider(spec: DesignSpec, effective: Network) -> None:
