@@ -25,6 +25,7 @@ _TRIALS = 20_000  # of forbidden topics, shared among the logins
 _MIN_TRIALS = 10  # for one login
 _MAX_LEAKS = 1000  # a broker that enforces nothing would deliver the square of the network
 _SETTLE = 0.5  # seconds for a subscription to reach every server, or for a stray message to arrive
+_ELECTION_SECONDS = 30  # a cluster that has just started drops logins until it has a leader
 
 
 @dataclass(frozen=True, order=True)
@@ -78,23 +79,28 @@ def check_isolation(
         RunError: A server cannot be reached, or broke a connection.
     """
     raise_open_files(len(accounts) + 64)
+    elected = time.monotonic() + _ELECTION_SECONDS * (len(addresses) > 1)
     with ExitStack() as stack:
 
         def connect(server: int, name: str | None, password: str | None) -> Probe:
             host, port = addresses[server % len(addresses)]
-            try:
-                probe = stack.enter_context(closing(Probe((host, port), name, password, tls)))
-            except OSError as error:
-                raise RunError(
-                    f"cannot reach the broker at {host}:{port} ({error.strerror or error}). "
-                    "Start it, and check its port and its TLS settings."
-                ) from None
-            if probe.await_login(seconds) is None and name:
-                raise RunError(
-                    f"the broker at {host}:{port} did not answer the login {name}. Check its TLS settings, "
-                    "its limit on open files and, for a cluster, that most servers are up."
-                )
-            return probe
+            while True:
+                try:
+                    probe = stack.enter_context(closing(Probe((host, port), name, password, tls)))
+                except OSError as error:
+                    raise RunError(
+                        f"cannot reach the broker at {host}:{port} ({error.strerror or error}). "
+                        "Start it, and check its port and its TLS settings."
+                    ) from None
+                if probe.await_login(seconds) is not None or not name:
+                    return probe
+                if time.monotonic() > elected:
+                    raise RunError(
+                        f"the broker at {host}:{port} did not answer the login {name}. Check its TLS "
+                        "settings, its limit on open files and, for a cluster, that most servers are up."
+                    )
+                probe.close()
+                time.sleep(_SETTLE)
 
         first, faults = next(iter(accounts)), []
         if connect(0, first, secrets.token_hex(16)).accepted:

@@ -4,6 +4,7 @@ import re
 import signal
 import stat
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -95,23 +96,33 @@ def test_a_second_deployment_of_one_name_is_refused_or_replaces_the_first(site, 
     check(second, capsys, 0)
 
 
-def test_a_cluster_over_tls_passes_and_a_run_outlives_one_server(nats, start, tmp_path, capsys):
+def test_a_starting_cluster_over_tls_passes_and_a_run_outlives_one_server(nats, start, tmp_path, capsys):
     hosts, port = ["127.0.0.1", "127.0.0.2", "127.0.0.3"], free_port()
     where = [f"--broker-host={','.join(hosts)}", f"--broker-port={port}", f"--route-port={free_port()}"]
     run = ["ring:4", "--rounds=60", "--timeout=60"]
     site = ["--target=hosts", "--broker=nats", *where, "--tls", "--recorder", "--round-seconds=0.02"]
     out = deploy(tmp_path / "out", *run, *site)
-    with open(tmp_path / "log", "w") as log:
-        servers = [start(nats, "-c", f"server-{k}.conf", cwd=out / "broker", stdout=log) for k in range(3)]
-    wait_until(lambda: all(listening(host, port) for host in hosts))
-    check(out, capsys, 0)
+    log = tmp_path / "log"
+
+    def start_server(k):
+        with open(log, "a") as stream:
+            server = start(nats, "-c", f"server-{k}.conf", cwd=out / "broker", stdout=stream)
+        wait_until(lambda: listening(hosts[k], port))
+        return server
+
+    first = start_server(0)
+    with ThreadPoolExecutor(1) as pool:
+        checked = pool.submit(check, out, capsys, 0)
+        wait_until(lambda: "timeout for request" in log.read_text())  # with no leader, it dropped a login
+        start_server(1), start_server(2)
+        checked.result()
 
     start(sys.executable, "-m", "topoveil_node", *out.glob("node-*.json"))
     recorder = start(
         sys.executable, "-m", "topoveil_lab.deploy.recorder", "recorder.json", "--out=run", cwd=out
     )
     assert any("design is in force" in line for line in recorder.stdout)
-    servers[0].kill()
+    first.kill()
     text = recorder.communicate(timeout=200)[0]
     assert recorder.returncode == 0, text
     assert summary_of(out / "run")["broker"] == "nats"
