@@ -22,15 +22,21 @@ def decaying_noise(log: Log) -> Estimate:
 
 def cancelling_noise(log: Log) -> Estimate | None:
     """For ``x_{t+1} = W x_t + omega_t - omega_{t-1}``. Summed from round 0, all but omega_t cancels."""
-    before = np.concatenate([np.cumsum(states, axis=0) for states in log.epochs])
-    after = before - log.states[np.arange(len(log.states)) - log.round]
-    rows = log.updates[~np.isnan(before[log.updates + 1]).any(axis=1)]  # a gap spoils every later sum
-    return _weighted("cancelling-noise", log, rows, before[rows], after[rows + 1]) if len(rows) else None
+    sums = np.concatenate([np.cumsum(states, axis=0) for states in log.epochs])
+    rows = log.updates[~np.isnan(sums[log.updates + 1]).any(axis=1)]  # a gap spoils every later sum
+    if not len(rows):
+        return None
+    return _weighted(
+        "cancelling-noise", log, rows, sums[rows], sums[rows + 1] - log.states[rows - log.round[rows]]
+    )
 
 
 def _weighted(attack: str, log: Log, rows: Indices, X: Array, Y: Array) -> Estimate:
+    """Weigh X and Y in place, since they can be large, and fit them."""
     weights = log.round[rows, None] + 1.0
     weights /= np.exp(np.log(weights).mean())  # a product of 1 keeps the cost comparable with the others'
-    estimate = sparse_estimate(attack, Regression.stochastic(weights * X, weights * Y, log.floor))
+    X *= weights
+    Y *= weights
+    estimate = sparse_estimate(attack, Regression.stochastic(X, Y, log.floor))
     # The cost of a mere part of the log says nothing against the cost of the whole.
     return estimate if 2 * len(rows) > len(log.updates) else replace(estimate, cost=np.inf)

@@ -41,7 +41,8 @@ class Regression:
         common = X.mean(axis=1, keepdims=True)
         centred = X - common
         slip = centred.mean(axis=1, keepdims=True)  # the rounding of `common`, which would look like a mode
-        return cls.plain(centred - slip, Y - common - slip, floor)
+        centred -= slip
+        return cls.plain(centred, Y - common - slip, floor)
 
     @property
     def n(self) -> int:

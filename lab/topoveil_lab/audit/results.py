@@ -99,9 +99,18 @@ class Truth:
         error, found = eigenvalue_scores(eigenvalues, self.spectrum)
         return Scores(eigenvalue_error=error, eigenvalues_recovered=found)
 
-    def results(self, watcher: str, findings: AttackResults, control: AttackResults) -> list[ScoredAttack]:
-        """Score each estimate. A baseline has no noise or switch, so there the sparse attack stands in."""
-        plain = {found.attack: self.of_estimate(found, control.names) for found in control.estimates}
+    def of_attacks(self, findings: AttackResults) -> dict[str, Scores]:
+        """Score each estimate, by the name of its attack."""
+        return {found.attack: self.of_estimate(found, findings.names) for found in findings.estimates}
+
+    def results(
+        self, watcher: str, findings: AttackResults, control: AttackResults | dict[str, Scores]
+    ) -> list[ScoredAttack]:
+        """Score each estimate beside the baseline `control`, which may be scored already.
+
+        A baseline has no noise or switch, so there the sparse attack stands in for the attacks on those.
+        """
+        plain = control if isinstance(control, dict) else self.of_attacks(control)
         return [
             ScoredAttack(
                 watcher,

@@ -27,10 +27,14 @@ def worst_case(record: Record, truth: Truth) -> list[ScoredAttack]:
     n, epochs = record.network.n, worst_case_epochs(record)
     if not epochs:
         return []
-    findings = baseline = analyse(unprotected_trace(record, patient_epochs(n, False)), n)
+    findings = analyse(unprotected_trace(record, patient_epochs(n, False)), n)
     if _is_noisy(record) or not record.unchanged:
+        baseline = truth.of_attacks(findings)
+        del findings  # over 100 MB at 1,000 nodes
         findings = analyse(designed_trace(record, epochs), n)
-    results = truth.results(WORST_CASE, findings, baseline)
+        results = truth.results(WORST_CASE, findings, baseline)
+    else:
+        results = truth.results(WORST_CASE, findings, findings)
     if record.plain_rounds and findings.best and len((log := Log.of(election_trace(record))).updates):
         election = sparse_estimate("election", log.whole)
         scores = truth.of_estimate(election, findings.names)
