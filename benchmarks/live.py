@@ -1,6 +1,6 @@
 """What the live view costs a run: its rate alone, and under `--live` with Chromium on the same machine.
 
-    python -m benchmarks.live [--nodes 32] [--rounds 6000] [--pairs 5]
+    python -m benchmarks.live [--nodes 32] [--rounds 6000] [--pairs 15]
 
 The two kinds of run take turns. The eavesdropper observes every node, which makes its picture dearest.
 """
@@ -67,7 +67,7 @@ def _cpu_seconds(roots: dict[int, str]) -> Counter[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    for name, default in (("nodes", 32), ("rounds", 6000), ("pairs", 5)):
+    for name, default in (("nodes", 32), ("rounds", 6000), ("pairs", 15)):
         parser.add_argument(f"--{name}", type=int, default=default)
     args = parser.parse_args()
     if not (programs := find_programs()):
