@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tests.containers.engine import Project, compose_tools
+from tests.containers.engine import Project, compose_tools, docker
 from topoveil_lab.provisioning.images import connect, ensure_images
 from topoveil_lab.provisioning.offline import prepare
 
@@ -13,6 +13,21 @@ def images():
     with connect() as engine:
         prepare(engine)
         return ensure_images(engine)
+
+
+@pytest.fixture
+def run_in_image(images, tmp_path):
+    """Runs `topoveil run` in the lab image, with the numerical libraries that a coordinator has there.
+
+    A central design's last bits depend on those libraries and on their settings, which differ on the host.
+    """
+
+    def run_in_image(out, *arguments):
+        user, volume = f"--user={os.getuid()}:{os.getgid()}", f"--volume={tmp_path}:{tmp_path}"
+        command = ["python3", "-m", "topoveil_lab", "run", *arguments, f"--out={out}"]
+        docker("run", "--rm", "--network=none", user, volume, images["lab"], *command)
+
+    return run_in_image
 
 
 @pytest.fixture(scope="session")

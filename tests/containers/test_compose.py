@@ -47,12 +47,12 @@ def test_up_ends_with_the_table_and_a_second_up_keeps_the_design(project, tmp_pa
     assert (summary_of(second)["epochs"], len(summary_of(second)["observed"])) == (2, 8)
 
 
-def test_a_central_design_runs_with_the_coordinators_profile(project, tmp_path):
+def test_a_central_design_runs_with_the_coordinators_profile(project, run_in_image, tmp_path):
     compose = project(2)
     log = compose("--profile=coordinator", "up", design="sparse", seed=7)
     assert "every node has its row" in log
     assert set(compose.containers("{{.State.ExitCode}}").values()) == {"0"}
-    assert_same_as_sim(compose.runs()[0], tmp_path / "sim", "--design=sparse")
+    assert_same_as_sim(compose.runs()[0], tmp_path / "sim", "--design=sparse", run=run_in_image)
 
 
 def test_any_network_runs_and_a_missing_profile_is_named(project, tmp_path):

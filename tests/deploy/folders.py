@@ -36,7 +36,7 @@ def summary_of(folder):
     return json.loads((folder / "summary.json").read_text())
 
 
-def assert_same_as_sim(folder, scratch, *arguments, heard=True):
+def assert_same_as_sim(folder, scratch, *arguments, heard=True, run=run):
     """`arguments` are the run's own, but for its seed."""
     summary = summary_of(folder)
     assert summary["status"] == "done"
