@@ -5,10 +5,11 @@ followed along the logged messages.
 """
 
 from collections import defaultdict
+from dataclasses import replace
 
 from topoveil.model.connectivity import diameter
-from topoveil_lab.planning.plan import Plan
-from topoveil_lab.planning.preview import ExchangeLog, preview
+from topoveil_lab.planning.plan import Plan, preview_of
+from topoveil_lab.planning.preview import ExchangeLog
 
 
 def late_starters(plan: Plan) -> dict[int, set[int]]:
@@ -27,11 +28,10 @@ def late_starters(plan: Plan) -> dict[int, set[int]]:
 
 def _exchanges(plan: Plan) -> ExchangeLog:
     """The exchanges under the tightest bound on the diameter, which planning may have logged already."""
-    hops = diameter(plan.network)
-    if plan.exchanges and plan.hops == hops:
+    if plan.exchanges:
         return plan.exchanges
     log: ExchangeLog = []
-    preview(plan.network, plan.spec, plan.secrets, plan.options.budget, hops, log)
+    preview_of(replace(plan, hops=diameter(plan.network)), log)
     return log
 
 

@@ -56,7 +56,7 @@ class Plan:
     central: service.KeptDesign | None = None
     components: tuple[str, ...] = ()  # of vector states; `values` then has them as its third axis
     expected: Network | None = None  # W + K, if the rounds were chosen from it
-    exchanges: ExchangeLog | None = None  # of the set-up that gave `expected`, for the stall attack
+    exchanges: ExchangeLog | None = None  # of set-up with `hops` at the diameter, for the stall attack
 
     @property
     def spec(self) -> designs.DesignSpec:
@@ -151,7 +151,12 @@ def expected_design(plan: Plan) -> Network:
     """Return W + K as the run will have it. A relayed design has no such sparse matrix."""
     if plan.central:
         return Network.from_rows(plan.network.names, plan.central.rows)
-    return plan.expected or preview(plan.network, plan.spec, plan.secrets, plan.options.budget, plan.hops)
+    return plan.expected or preview_of(plan)
+
+
+def preview_of(plan: Plan, log: ExchangeLog | None = None) -> Network:
+    """Work out the W + K that this plan's nodes will find. An empty `log` is filled with their exchanges."""
+    return preview(plan.network, plan.spec, plan.secrets, plan.options.budget, plan.hops, log)
 
 
 def needed_rounds(plan: Plan) -> int:
@@ -170,15 +175,15 @@ def _with_rounds(plan: Plan, progress: Callable[[str], object]) -> Plan:
     elif not spec.relayed and not (given and spec.builtin):
         if network.n > _LONG_PREVIEW:
             progress(f"working out the design of {network.n:,} nodes, to choose the number of rounds")
-        log: ExchangeLog | None = [] if len(network.edges) <= MAX_LOGGED_EDGES else None
-        expected = preview(network, spec, plan.secrets, plan.options.budget, plan.hops, log)
-        plan = replace(plan, expected=expected, exchanges=log)
+        reusable = len(network.edges) <= MAX_LOGGED_EDGES and plan.hops == diameter(network)
+        log: ExchangeLog | None = [] if reusable else None
+        plan = replace(plan, expected=preview_of(plan, log), exchanges=log)
     plan = replace(plan, rounds=int(given or needed_rounds(plan)))
     if given or spec.relayed:
         return plan
 
     def other_draw(seed: int) -> Network:
-        return preview(network, spec, _secrets(network, seed), plan.options.budget, plan.hops)
+        return preview_of(replace(plan, secrets=_secrets(network, seed)))
 
     note = slow_draw_note(network, expected_design(plan), None if spec.central else other_draw)
     return replace(plan, notes=(*plan.notes, note)) if note else plan
